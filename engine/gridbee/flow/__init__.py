@@ -1,0 +1,1 @@
+"""Power flows: the compiled kernels, the AC model and pandapower's verdict."""

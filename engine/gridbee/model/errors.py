@@ -1,0 +1,44 @@
+"""The one error that bad input raises."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+FAULTS_SHOWN = 50
+
+
+@dataclass(frozen=True)
+class Fault:
+    """One thing wrong with the input, and where it is."""
+
+    cause: str
+    file: str = ""
+    row: int | None = None
+    column: str = ""
+
+    def __str__(self) -> str:
+        row = "" if self.row is None else f"row {self.row}"
+        column = f"column {self.column}" if self.column else ""
+        place = ", ".join(part for part in (self.file, row, column) if part)
+        return f"{place}: {self.cause}" if place else self.cause
+
+
+class InputError(ValueError):
+    """Bad input. The message is meant for the user, and `faults` lists every cause."""
+
+    def __init__(self, faults: str | Iterable[Fault]) -> None:
+        self.faults = (Fault(faults),) if isinstance(faults, str) else tuple(faults)
+        super().__init__(self.faults)
+
+    def __str__(self) -> str:
+        lines = [str(fault) for fault in self.faults[:FAULTS_SHOWN]]
+        if len(self.faults) > FAULTS_SHOWN:
+            lines.append(f"... and {len(self.faults) - FAULTS_SHOWN} more faults")
+        return "\n".join(lines)
+
+
+def listed(items: Sequence[object], most: int = 12) -> str:
+    """Items as prose for a message: "7, 9 and 14", cut short after `most`."""
+    words = [str(item) for item in items[:most]]
+    if len(items) > most:
+        words.append(f"{len(items) - most} more")
+    return " and ".join(filter(None, (", ".join(words[:-1]), *words[-1:]))) or "none"

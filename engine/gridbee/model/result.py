@@ -1,0 +1,73 @@
+"""The answer to a problem, as verified."""
+
+from dataclasses import dataclass, field, fields
+from enum import StrEnum
+
+from gridbee.model.flow_state import FlowState
+from gridbee.model.plain import to_plain
+from gridbee.model.types import Json
+from gridbee.model.violation import Violation
+
+FORMAT = 1
+PROOF_GAP = 1e-5
+
+
+class Status(StrEnum):
+    PROVEN_OPTIMAL = "proven optimal"
+    LOCAL_OPTIMUM = "local optimum"
+    BEST_FOUND = "best found"
+    PROVEN_INFEASIBLE = "proven infeasible"
+    NONE_FOUND = "no feasible point found"
+    FEASIBLE = "feasible"
+    INFEASIBLE = "infeasible"
+
+
+def relative_gap(objective: float, lower_bound: float) -> float:
+    """How far an objective can be above the optimum, as a share of itself."""
+    return max(0.0, objective - lower_bound) / max(abs(objective), 1e-9)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Result:
+    """Every figure here is recomputed from the case, independently of the search.
+
+    `verified` says that the search's own figure agreed with the recomputed one.
+    """
+
+    problem: str
+    case: str
+    method: str
+    seed: int
+    status: Status
+    feasible: bool
+    verified: bool
+    objective: float | None
+    unit: str
+    initial_objective: float | None
+    lower_bound: float | None
+    violations: tuple[Violation, ...]
+    evaluations: int
+    seconds: float
+    solution: Json
+    summary: str
+    moves: str | None = None
+    budget: int | None = None
+    time_limit_s: float | None = None
+    parameters: Json = field(default_factory=dict)
+    scenario: Json = field(default_factory=dict)
+    details: Json = field(default_factory=dict)
+    notes: tuple[str, ...] = ()
+    history: tuple[tuple[int, float], ...] = ()  # (evaluations, best feasible objective) at each gain
+    before: FlowState | None = field(default=None, compare=False, repr=False)
+    after: FlowState | None = field(default=None, compare=False, repr=False)
+
+    @property
+    def gap(self) -> float | None:
+        if not self.feasible or self.objective is None or self.lower_bound is None:
+            return None
+        return relative_gap(self.objective, self.lower_bound)
+
+    def to_dict(self) -> Json:
+        """The result format, as strict JSON data. The flows stay out: a solution recreates them."""
+        stated = {spec.name: to_plain(getattr(self, spec.name)) for spec in fields(self) if spec.compare}
+        return {"format": FORMAT, **stated, "gap": self.gap}

@@ -1,0 +1,1 @@
+"""Scenarios: changes and options laid over a case, which itself never changes."""

@@ -1,0 +1,51 @@
+"""The changes that every network problem takes."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from gridbee.model.elements import LiveEnd
+from gridbee.model.grid import Grid
+from gridbee.model.options import Options, require
+from gridbee.model.types import Id
+
+
+@dataclass(frozen=True, kw_only=True)
+class NetworkScenario(Options):
+    """Load factors (P and Q alike), a voltage band for every bus, and branches out of service."""
+
+    load_scale: float = 1.0
+    bus_load: Mapping[Id, float] = field(default_factory=dict)
+    v_min: float | None = None
+    v_max: float | None = None
+    outages: tuple[Id, ...] = ()
+
+    def validate(self) -> None:
+        require(0 <= self.load_scale <= 1000, f"load_scale must be from 0 to 1000, not {self.load_scale:g}.")
+        for bus, factor in self.bus_load.items():
+            require(0 <= factor <= 1e6, f"The load factor of bus {bus} must be from 0 to a million, not {factor:g}.")
+        for name, limit in (("v_min", self.v_min), ("v_max", self.v_max)):
+            require(limit is None or 0 <= limit <= 2, f"{name} is in per unit, from 0 to 2, not {limit}.")
+
+    def apply(self, grid: Grid) -> Grid:
+        """The grid with these changes made."""
+        buses, branches = grid.buses, grid.branches
+        factors = np.full(len(buses), self.load_scale)
+        for bus, factor in self.bus_load.items():
+            factors[buses.position(bus)] *= factor
+        out = np.isin(np.arange(len(branches)), [branches.position(branch) for branch in self.outages])
+        changed = grid.with_buses(
+            p_mw=buses.p_mw * factors,
+            q_mvar=buses.q_mvar * factors,
+            v_min=buses.v_min if self.v_min is None else self.v_min,
+            v_max=buses.v_max if self.v_max is None else self.v_max,
+        ).with_branches(
+            closed=branches.closed & ~out,
+            switchable=branches.switchable & ~out,
+            live_end=np.where(out, LiveEnd.NEITHER, branches.live_end),
+        )
+        low, high = changed.buses.v_min, changed.buses.v_max
+        row = int(np.argmax(low - high))
+        require(low[row] <= high[row], f"v_min {low[row]:g} is above v_max {high[row]:g} at bus {buses.ids[row]}.")
+        return changed

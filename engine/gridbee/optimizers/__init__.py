@@ -1,0 +1,1 @@
+"""Population optimizers. They know nothing of power systems."""

@@ -1,0 +1,64 @@
+"""A run's time limit, progress reports and cancellation."""
+
+import math
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TypeAlias
+
+REPORT_INTERVAL_S = 0.1
+
+
+@dataclass(frozen=True)
+class Progress:
+    """How far a run is, from 0 to 1, and what it has so far."""
+
+    share: float
+    best: float | None = None
+    lower_bound: float | None = None
+    message: str = ""
+
+
+Watcher: TypeAlias = Callable[[Progress], None]
+"""Hears of progress. It cancels the run by raising, for instance `Cancelled`."""
+
+
+class Cancelled(Exception):
+    """The user stopped the run."""
+
+
+class Clock:
+    """Starts when it is made. Long loops ask `expired` and call `report` often."""
+
+    def __init__(self, limit_s: float | None = None, watcher: Watcher | None = None) -> None:
+        self.limit_s = math.inf if limit_s is None else limit_s
+        self._watcher = watcher
+        self._started = time.perf_counter()
+        self._reported_s = -math.inf
+
+    def default_limit(self, limit_s: float) -> None:
+        """Set a limit unless the user gave one: for methods that could otherwise run for hours."""
+        if math.isinf(self.limit_s):
+            self.limit_s = limit_s
+
+    @property
+    def elapsed_s(self) -> float:
+        return time.perf_counter() - self._started
+
+    @property
+    def remaining_s(self) -> float:
+        return max(0.0, self.limit_s - self.elapsed_s)
+
+    @property
+    def expired(self) -> bool:
+        return self.elapsed_s >= self.limit_s
+
+    def report(
+        self, share: float, best: float | None = None, lower_bound: float | None = None, message: str = ""
+    ) -> None:
+        """Tell the watcher, at most ten times a second."""
+        if self._watcher is None or self.elapsed_s - self._reported_s < REPORT_INTERVAL_S:
+            return
+        self._reported_s = self.elapsed_s
+        share = min(1.0, max(share, self._reported_s / self.limit_s))
+        self._watcher(Progress(share, best, lower_bound, message))

@@ -1,0 +1,1 @@
+"""The four problems, one folder each."""

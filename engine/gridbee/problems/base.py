@@ -1,0 +1,109 @@
+"""What every problem offers to the studies."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, ClassVar, Generic, TypeVar
+
+from gridbee.model.flow_state import FlowState
+from gridbee.model.options import Options
+from gridbee.model.result import Status
+from gridbee.model.types import Json
+from gridbee.model.violation import Violation
+from gridbee.optimizers.clock import Clock
+from gridbee.optimizers.seam import Landscape, Vector
+
+CaseT = TypeVar("CaseT")
+ScenarioT = TypeVar("ScenarioT", bound=Options)
+
+
+@dataclass(frozen=True)
+class Effort:
+    """What a method may spend. `budget` counts candidates scored, and is None unless the user set it."""
+
+    seed: int = 0
+    budget: int | None = None
+    clock: Clock = field(default_factory=Clock)
+
+
+@dataclass(frozen=True)
+class Answer:
+    """A method's claim, not yet verified. Without a feasible point, `solution` is the nearest miss.
+
+    A feasible answer within 0.001 % of its `lower_bound` becomes `proven optimal` once verified.
+    """
+
+    solution: Json
+    objective: float | None
+    status: Status
+    lower_bound: float | None = None
+    evaluations: int = 0
+    history: tuple[tuple[int, float], ...] = ()
+    violations: tuple[Violation, ...] = ()  # why no point is feasible, where the method knows more than a check
+    details: Json = field(default_factory=dict)
+    notes: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """A solution recomputed without the search's code. `objective` is None where it has no meaning."""
+
+    solution: Json
+    objective: float | None
+    violations: tuple[Violation, ...]
+    summary: str  # the answer in a sentence, without its status
+    initial_objective: float | None = None
+    details: Json = field(default_factory=dict)
+    notes: tuple[str, ...] = ()
+    before: FlowState | None = None
+    after: FlowState | None = None
+
+
+class Problem(ABC, Generic[CaseT, ScenarioT]):
+    """A case and a scenario, ready to solve. Making one raises InputError if the case does not suit."""
+
+    name: ClassVar[str]
+    case_type: ClassVar[type]
+    scenario_type: ClassVar[type[Options]]
+    unit: str
+    default_budget: int
+
+    def __init__(self, case: CaseT, scenario: ScenarioT) -> None:
+        self.case = case
+        self.scenario = scenario
+
+    @abstractmethod
+    def landscape(self, guided: bool) -> Landscape:
+        """The problem for the optimizers, with its own moves or without."""
+
+    @abstractmethod
+    def answer(self, candidate: Vector, guided: bool) -> Json:
+        """The solution, in the case's own ids, that a scored candidate of that landscape stands for."""
+
+    @abstractmethod
+    def auto(self, effort: Effort) -> Answer:
+        """The quickest way to the best answer, with a bound where one is cheap."""
+
+    @abstractmethod
+    def exact(self, effort: Effort) -> Answer:
+        """A proof, a bound or a local optimum."""
+
+    @abstractmethod
+    def verify(self, solution: Json) -> Verdict:
+        """Recompute a solution, which may be a user's: a malformed one raises InputError."""
+
+    @abstractmethod
+    def solved_case(self, solution: Json) -> CaseT:
+        """The case with the scenario and the solution applied, for export."""
+
+    @abstractmethod
+    def warm_up(self, method: str) -> None:
+        """Import, compile and build what the method needs, so that `seconds` is the search alone."""
+
+    def parameters(self, method: str, preset: str | None, guided: bool) -> Mapping[str, Any] | None:
+        """An optimizer's parameters: tuned for this problem, or a named preset; None for an unknown preset."""
+        return {} if preset is None else self.presets(method).get(preset)
+
+    def presets(self, method: str) -> Mapping[str, Mapping[str, Any]]:
+        """The papers' parameters for an optimizer, by name."""
+        return {}

@@ -1,0 +1,1 @@
+"""What a user asks for: solve, check, compare and the decisions built on them."""
