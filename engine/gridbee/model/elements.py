@@ -124,11 +124,18 @@ class Branches(Elements):
     closed: Flags = column(True, np.bool_)
     switchable: Flags = column(True, np.bool_)
     live_end: Ints = column(LiveEnd.NEITHER, np.int64)
-    switches: tuple[str, ...] = ()  # what an operator calls the switch that opens each branch
+    from_switch: tuple[str, ...] = ()  # the name of the switch at each end, where the file has switches
+    to_switch: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        object.__setattr__(self, "switches", tuple(self.switches) or ("",) * len(self))
+        for name in ("from_switch", "to_switch"):
+            object.__setattr__(self, name, tuple(getattr(self, name)) or ("",) * len(self))
+
+    def switches_of(self, row: int) -> list[str]:
+        """The named switches that are open when this branch is."""
+        ends = ((self.from_switch[row], LiveEnd.FROM), (self.to_switch[row], LiveEnd.TO))
+        return [name for name, end in ends if name and self.live_end[row] != end]
 
     @property
     def is_transformer(self) -> Flags:

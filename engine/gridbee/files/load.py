@@ -1,0 +1,137 @@
+"""Any case from its files: telling what they are, and handing them to the right reader."""
+
+import io
+import os
+import re
+import zipfile
+from collections.abc import Mapping
+from pathlib import Path, PurePosixPath
+from typing import TypeAlias
+
+from gridbee.files.catalogue import bundled_cases
+from gridbee.files.grid_tables import grid_from_tables
+from gridbee.files.limits import check_size
+from gridbee.files.raw_table import RawTable, read_csv, read_workbook
+from gridbee.model.errors import Fault, InputError, listed
+from gridbee.model.grid import Grid
+
+Case: TypeAlias = Grid
+
+TABLE_SUFFIXES = (".csv", ".tsv", ".txt")
+SUFFIXES = (*TABLE_SUFFIXES, ".xlsx", ".zip", ".m", ".mat", ".json")
+_TABLE_WORDS = {
+    "buses": ("buses", "bus", "busses", "nodes"),
+    "branches": ("branches", "branch", "lines"),
+    "generators": ("generators", "generator", "gens", "gen"),
+    "units": ("units", "unit"),
+    "zones": ("zones", "zone"),
+    "losses": ("losses", "loss"),
+    "demand": ("demand", "demands"),
+}
+
+
+def load_case(source: str | os.PathLike[str]) -> Case:
+    """A bundled case by its name, a folder of tables, or a file. Write ./feeder33 for a folder of that name."""
+    if isinstance(source, str) and source in bundled_cases():
+        source = bundled_cases()[source].folder
+    path = Path(source).expanduser()
+    try:
+        if not str(source) or not path.exists():
+            names = listed(list(bundled_cases()), 40)
+            raise InputError(f"'{source}' is not a file, a folder or a bundled case. The bundled cases are {names}.")
+        files = _case_files(path) if path.is_dir() else [path]
+        check_size(str(path), sum(file.stat().st_size for file in files))
+        contents = {file.name: file.read_bytes() for file in files}
+    except OSError as error:
+        raise InputError([Fault(f"it cannot be read: {error.strerror}.", str(error.filename or path))]) from None
+    return read_case(contents, path.resolve().name if path.is_dir() else path.stem)
+
+
+def read_case(files: Mapping[str, bytes], name: str | None = None) -> Case:
+    """A case from the names and contents of its files, as uploaded."""
+    name = name or (PurePosixPath(next(iter(files))).stem if len(files) == 1 else "uploaded tables")
+    check_size(name, sum(map(len, files.values())))
+    if not files:
+        raise InputError([Fault("it holds no tables, such as buses.csv and branches.csv, or units.csv.", name)])
+    if all(_suffix(file) in TABLE_SUFFIXES for file in files):
+        return _from_tables(name, _csv_tables(files))
+    if len(files) > 1:
+        raise InputError(f"A case is one file or several CSV tables, but these are {listed(list(files))}.")
+    [(file, content)] = files.items()
+    match _suffix(file):
+        case ".zip":
+            return read_case(_unzipped(file, content), name)
+        case ".xlsx" | ".xlsm":
+            return _from_tables(name, _by_table(read_workbook(file, content)))
+        case ".p" | ".pkl" | ".pickle":
+            cause = "a pickle can run code, so it is never opened. Save the net with pandapower.to_json."
+        case _:
+            cause = f"this kind of file is not read. These are: {', '.join(SUFFIXES)}."
+    raise InputError([Fault(cause, file)])
+
+
+def _suffix(file: str) -> str:
+    return PurePosixPath(file).suffix.lower()
+
+
+def _table_of(title: str) -> str | None:
+    """The table that a file or sheet is named for: `Buses`, `north_buses (1)`."""
+    for word in reversed(re.findall(r"[a-z]+", title.lower())):
+        for table, words in _TABLE_WORDS.items():
+            if word in words:
+                return table
+    return None
+
+
+def _case_members(names: list[str]) -> list[str]:
+    """Of a folder's or an archive's files, the tables; without tables, whatever else could be a case."""
+    visible = [name for name in names if not PurePosixPath(name).name.startswith((".", "~$"))]
+    tables = [name for name in visible if _suffix(name) in TABLE_SUFFIXES and _table_of(PurePosixPath(name).stem)]
+    return tables or [name for name in visible if _suffix(name) in (".xlsx", ".m", ".mat", ".json", ".csv")]
+
+
+def _case_files(folder: Path) -> list[Path]:
+    return [folder / name for name in _case_members(sorted(file.name for file in folder.iterdir() if file.is_file()))]
+
+
+def _unzipped(file: str, content: bytes) -> dict[str, bytes]:
+    try:
+        with zipfile.ZipFile(io.BytesIO(content)) as archive:
+            check_size(file, sum(member.file_size for member in archive.infolist()), "unpacks to")
+            return {name: archive.read(name) for name in _case_members(archive.namelist())}
+    except InputError:
+        raise
+    except Exception:  # each compression method fails in its own way
+        raise InputError([Fault("it is not a readable zip: it is damaged, or has a password.", file)]) from None
+
+
+def _csv_tables(files: Mapping[str, bytes]) -> dict[str, RawTable]:
+    raw = {file: read_csv(file, content) for file, content in files.items()}
+    if len(raw) == 1:
+        [(file, table)] = raw.items()
+        named = _table_of(PurePosixPath(file).stem)
+        return {named if named in ("buses", "branches", "generators") else "units": table}
+    if strangers := [file for file in raw if not _table_of(PurePosixPath(file).stem)]:
+        cause = f"its name does not say which table it is. The tables are {listed(list(_TABLE_WORDS))}."
+        raise InputError([Fault(cause, file) for file in strangers])
+    return _by_table({file[: -len(_suffix(file))]: table for file, table in raw.items()})
+
+
+def _by_table(titled: Mapping[str, RawTable]) -> dict[str, RawTable]:
+    if len(titled) == 1 and not _table_of(next(iter(titled))):
+        return {"units": next(iter(titled.values()))}
+    tables: dict[str, RawTable] = {}
+    # A plain name wins, so that "Loss notes" beside "losses" is no second table.
+    plain = {title for title in titled if PurePosixPath(title).name.strip().lower() in _TABLE_WORDS}
+    for title, raw in titled.items():
+        table = _table_of(PurePosixPath(title).name)
+        if table is None or (title not in plain and table in {_table_of(other) for other in plain}):
+            continue
+        if table in tables:
+            raise InputError(f"Both {tables[table].place} and {raw.place} are named as the {table} table.")
+        tables[table] = raw
+    return tables
+
+
+def _from_tables(name: str, tables: Mapping[str, RawTable]) -> Case:
+    return grid_from_tables(name, tables)

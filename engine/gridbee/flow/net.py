@@ -1,0 +1,220 @@
+"""A grid as a pandapower net, built from its tables."""
+
+import copy
+import math
+from dataclasses import dataclass
+from functools import cache
+from typing import Any
+
+import numpy as np
+import pandapower as pp
+
+from gridbee.model.elements import BusKind, LiveEnd
+from gridbee.model.grid import BASE_MVA, Grid
+from gridbee.model.types import Complexes, Flags, Floats, Id, Ints
+
+UNKNOWN_KV = 100.0  # per-unit results do not depend on it
+UNRATED_KA = 99999.0  # pandapower's own mark for a line without a rating
+_LARGEST_INDEX = 1_000_000  # pandapower allocates arrays as long as the largest index
+
+
+@dataclass(frozen=True, eq=False)
+class Net:
+    """A pandapower net, and where each row of the grid went in it."""
+
+    net: Any
+    bus_index: Ints
+    branch_table: list[str]
+    branch_index: Ints
+    generator_table: list[str]
+    generator_index: Ints
+    reversed: Flags  # the branch's from end is the transformer's low-voltage side
+    lumped_y_pu: Complexes  # charging that a pandapower transformer cannot hold, and that sits at its buses
+
+
+def empty_net() -> Any:
+    return copy.deepcopy(_blank())
+
+
+@cache
+def _blank() -> Any:
+    return pp.create_empty_network(sn_mva=BASE_MVA, add_stdtypes=False)
+
+
+def net_from_tables(grid: Grid) -> Net:
+    net = empty_net()
+    net.name = grid.name
+    buses, branches = grid.buses, grid.branches
+    kv = np.nan_to_num(buses.kv, nan=UNKNOWN_KV)
+    bus_index, branch_index = _indices(buses.ids), _indices(branches.ids)
+    pp.create_buses(
+        net, len(buses), kv, bus_index, _labels(buses.ids, buses.names), min_vm_pu=buses.v_min, max_vm_pu=buses.v_max
+    )
+    if np.isfinite(buses.x + buses.y).all():
+        net.bus["geo"] = [
+            f'{{"coordinates": [{x}, {y}], "type": "Point"}}' for x, y in zip(buses.x, buses.y, strict=True)
+        ]
+    transforms = branches.is_transformer | (branches.shift_deg != 0) | (kv[branches.from_bus] != kv[branches.to_bus])
+    tables = np.where(branches.is_coupler, "switch", np.where(transforms, "trafo", "line"))
+    builder = _BranchBuilder(net, grid, kv, bus_index, branch_index)
+    builder.add_lines(np.flatnonzero(tables == "line"))
+    lumped_y_pu = builder.add_transformers(np.flatnonzero(tables == "trafo"))
+    builder.add_switches(tables)
+    shunt_mva = buses.shunt_mw + 1j * buses.shunt_mvar
+    np.add.at(shunt_mva, branches.from_bus, BASE_MVA * lumped_y_pu / 2 / branches.ratio**2)
+    np.add.at(shunt_mva, branches.to_bus, BASE_MVA * lumped_y_pu / 2)
+    add_bus_elements(
+        net, bus_index, buses.p_mw + 1j * buses.q_mvar, buses.injected_mw + 1j * buses.injected_mvar, shunt_mva
+    )
+    generator_table, generator_index = _add_generators(net, grid, bus_index)
+    unreversed = np.zeros(len(branches), dtype=bool)
+    return Net(net, bus_index, tables.tolist(), branch_index, generator_table, generator_index, unreversed, lumped_y_pu)
+
+
+def add_bus_elements(net: Any, bus_index: Ints, load: Complexes, injected: Complexes, shunt: Complexes) -> None:
+    """Loads, static generators and shunts in MVA, at the buses where they are not zero."""
+    if (at := load != 0).any():
+        pp.create_loads(net, bus_index[at], p_mw=load[at].real, q_mvar=load[at].imag)
+    if (at := injected != 0).any():
+        pp.create_sgens(net, bus_index[at], p_mw=injected[at].real, q_mvar=injected[at].imag)
+    if (at := shunt != 0).any():
+        kv = net.bus.vn_kv.loc[bus_index[at]].to_numpy()
+        pp.create_shunts(net, bus_index[at], p_mw=shunt[at].real, q_mvar=-shunt[at].imag, vn_kv=kv)
+
+
+def _indices(ids: tuple[Id, ...]) -> Ints:
+    """The user's own numbers where pandapower can take them."""
+    usable = all(isinstance(key, int) and 0 <= key < _LARGEST_INDEX for key in ids)
+    return np.array(ids if usable else range(len(ids)), dtype=np.int64)
+
+
+def _labels(ids: tuple[Id, ...], names: tuple[str, ...]) -> list[str]:
+    return [name or str(key) for key, name in zip(ids, names, strict=True)]
+
+
+@dataclass
+class _BranchBuilder:
+    net: Any
+    grid: Grid
+    kv: Floats
+    bus_index: Ints
+    branch_index: Ints
+
+    @property
+    def has_switches(self) -> bool:
+        """Without any switch, a net's open branches are simply out of service, as in MATPOWER."""
+        branches = self.grid.branches
+        return bool(branches.is_coupler.any() or branches.live_end.any() or not branches.switchable.all())
+
+    def _common(self, rows: Ints) -> dict[str, Any]:
+        branches = self.grid.branches.take(rows)
+        switched = self.has_switches & (branches.switchable | (branches.live_end != LiveEnd.NEITHER))
+        return {
+            "name": _labels(branches.ids, branches.names),
+            "index": self.branch_index[rows],
+            "in_service": branches.closed | switched,
+        }
+
+    def add_lines(self, rows: Ints) -> None:
+        if not len(rows):
+            return
+        lines = self.grid.branches.take(rows)
+        kv = self.kv[lines.from_bus]
+        base_ohm = kv**2 / BASE_MVA
+        max_ka = np.fmin(lines.max_a / 1000, lines.rating_mva / (math.sqrt(3) * kv))
+        pp.create_lines_from_parameters(
+            self.net,
+            self.bus_index[lines.from_bus],
+            self.bus_index[lines.to_bus],
+            length_km=1.0,
+            r_ohm_per_km=lines.r_pu * base_ohm,
+            x_ohm_per_km=lines.x_pu * base_ohm,
+            c_nf_per_km=lines.b_pu / base_ohm / (2 * math.pi * self.net.f_hz) * 1e9,
+            g_us_per_km=lines.g_pu / base_ohm * 1e6,
+            max_i_ka=np.nan_to_num(max_ka, nan=UNRATED_KA),
+            **self._common(rows),
+        )
+
+    def add_transformers(self, rows: Ints) -> Complexes:
+        """The from end becomes the "hv" side whatever its voltage, so that the tap stays where the case has it."""
+        lumped_y_pu = np.zeros(len(self.grid.branches), dtype=complex)
+        if not len(rows):
+            return lumped_y_pu
+        units = self.grid.branches.take(rows)
+        z_pu, y_pu = units.r_pu + 1j * units.x_pu, units.g_pu + 1j * units.b_pu
+        lumped_y_pu[rows] = np.where((units.b_pu > 0) & units.closed, y_pu, 0)
+        y_pu = np.where(units.b_pu > 0, 0, y_pu)
+        to_t_model = 1 + z_pu * y_pu / 4
+        z_pu, y_pu = z_pu / to_t_model, y_pu * to_t_model
+        sn_mva = np.nan_to_num(units.rating_mva, nan=UNRATED_KA)
+        step = np.nan_to_num(units.tap_step, nan=0.01)
+        step[step <= 0] = 0.01
+        pp.create_transformers_from_parameters(
+            self.net,
+            self.bus_index[units.from_bus],
+            self.bus_index[units.to_bus],
+            sn_mva=sn_mva,
+            vn_hv_kv=self.kv[units.from_bus],
+            vn_lv_kv=self.kv[units.to_bus],
+            vkr_percent=100 * z_pu.real * sn_mva / BASE_MVA,
+            vk_percent=100 * np.copysign(abs(z_pu), z_pu.imag) * sn_mva / BASE_MVA,
+            pfe_kw=1000 * BASE_MVA * y_pu.real,
+            i0_percent=100 * BASE_MVA * abs(y_pu) / sn_mva,
+            shift_degree=units.shift_deg,
+            tap_side="hv",
+            tap_changer_type="Ratio",
+            tap_neutral=0,
+            tap_step_percent=100 * step,
+            **self._common(rows),
+        )
+        self.net.trafo["tap_pos"] = np.round((units.ratio - 1) / step, 10)
+        self.net.trafo["tap_min"] = np.round((units.tap_min - 1) / step, 10)
+        self.net.trafo["tap_max"] = np.round((units.tap_max - 1) / step, 10)
+        return lumped_y_pu
+
+    def add_switches(self, tables: Any) -> None:
+        if not self.has_switches:
+            return
+        branches, found = self.grid.branches, []
+        labels = _labels(branches.ids, branches.names)
+        for row in np.flatnonzero(branches.is_coupler):
+            ends = self.bus_index[branches.from_bus[row]], self.bus_index[branches.to_bus[row]]
+            found.append((*ends, "b", branches.closed[row], branches.from_switch[row] or labels[row]))
+        for row in np.flatnonzero(~branches.is_coupler & (branches.switchable | (branches.live_end != 0))):
+            for bus, name, end in (
+                (branches.from_bus[row], branches.from_switch[row], LiveEnd.FROM),
+                (branches.to_bus[row], branches.to_switch[row], LiveEnd.TO),
+            ):
+                stays = branches.live_end[row] == end
+                if name or not stays:
+                    element = self.bus_index[bus], self.branch_index[row], tables[row][0]
+                    found.append((*element, branches.closed[row] or stays, name or f"{labels[row]} {end.name.lower()}"))
+        if found:
+            buses, elements, kinds, closed, names = map(list, zip(*found, strict=True))
+            couplers = self.branch_index[branches.is_coupler].tolist()
+            first = max(couplers, default=-1) + 1
+            index = couplers + list(range(first, first + len(found) - len(couplers)))
+            pp.create_switches(self.net, buses, elements, kinds, closed=closed, name=names, index=index)
+
+
+def _add_generators(net: Any, grid: Grid, bus_index: Ints) -> tuple[list[str], Ints]:
+    generators = grid.generators
+    kinds = grid.buses.kind[generators.bus]
+    tables = np.where(kinds == BusKind.PQ, "sgen", "gen").astype(object)
+    at_slack = np.flatnonzero((kinds == BusKind.SLACK) & generators.in_service)
+    tables[at_slack[np.unique(generators.bus[at_slack], return_index=True)[1]]] = "ext_grid"
+    v_pu = np.where(generators.in_service, grid.v_set_pu[generators.bus], generators.v_pu)
+    labels = np.array(_labels(generators.ids, generators.names), dtype=object)
+    index = np.zeros(len(generators), dtype=np.int64)
+    for row in np.flatnonzero(tables == "ext_grid"):
+        bus = generators.bus[row]
+        index[row] = pp.create_ext_grid(net, bus_index[bus], v_pu[row], grid.buses.angle_deg[bus], name=labels[row])
+    for table, create, held in (
+        ("gen", pp.create_gens, {"vm_pu": v_pu}),
+        ("sgen", pp.create_sgens, {"q_mvar": generators.q_mvar}),
+    ):
+        if (at := tables == table).any():
+            given = {"p_mw": generators.p_mw, "name": labels, "in_service": generators.in_service, **held}
+            columns = {name: values[at] for name, values in given.items()}
+            index[at] = create(net, bus_index[generators.bus[at]], controllable=True, **columns)
+    return tables.tolist(), index
