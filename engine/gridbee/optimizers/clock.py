@@ -18,6 +18,14 @@ class Progress:
     lower_bound: float | None = None
     message: str = ""
 
+    def __str__(self) -> str:
+        parts = [self.message or "Searching"]
+        if self.best is not None and math.isfinite(self.best):
+            parts.append(f"best so far {self.best:,.7g}")
+            if self.lower_bound is not None and self.best:
+                parts.append(f"gap {max(0.0, self.best - self.lower_bound) / abs(self.best):.3%}")
+        return ", ".join(parts)
+
 
 Watcher: TypeAlias = Callable[[Progress], None]
 """Hears of progress. It cancels the run by raising, for instance `Cancelled`."""

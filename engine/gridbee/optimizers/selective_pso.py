@@ -11,6 +11,12 @@ from gridbee.optimizers.settings import setting
 
 @dataclass(frozen=True)
 class SelectivePsoSettings(SwarmSettings):
+    """The paper gives no values. The velocity is the position here, so it needs a long memory and gentle pulls."""
+
+    w_start: float = setting(1.0, 0, 2, "Inertia at the start")
+    w_end: float = setting(0.9, 0, 2, "Inertia when the budget is spent")
+    c1: float = setting(0.15, 0, 10, "Pull towards a particle's own best")
+    c2: float = setting(0.15, 0, 10, "Pull towards the swarm's best")
     v_max: float = setting(4.0, 0.1, 50, "Greatest speed, the argument of the sigmoid")
     steps: int = setting(21, 2, 10**6, "Evenly spaced values to choose from, for a continuous variable")
 
