@@ -1,1 +1,29 @@
-"""Gridbee."""
+"""Gridbee: power-system optimization that is verified, and says how far it can be from the optimum."""
+
+from importlib import import_module
+from typing import Any
+
+__version__ = "0.1.0"
+
+# Each name is imported when first used, so that `gridbee --help` does not wait for the solvers.
+_HOMES = {
+    "InputError": "gridbee.model.errors",
+    "Result": "gridbee.model.result",
+    "load": "gridbee.studies.cases",
+    "cases": "gridbee.studies.cases",
+    "power_flow": "gridbee.studies.flow",
+    "solve": "gridbee.studies.solve",
+    "check": "gridbee.studies.solve",
+    "compare": "gridbee.studies.compare",
+}
+__all__ = sorted(_HOMES)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'gridbee' has no attribute {name!r}")
+    return getattr(import_module(_HOMES[name]), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

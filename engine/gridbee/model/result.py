@@ -67,6 +67,21 @@ class Result:
             return None
         return relative_gap(self.objective, self.lower_bound)
 
+    @property
+    def standing(self) -> str:
+        """How good the answer is known to be, and what it took, in a sentence or two."""
+        checker = "a plain recomputation" if self.problem == "dispatch" else "pandapower"
+        if self.method == "check":
+            return f"{self.status.capitalize()}, according to {checker}."
+        gap = self.gap
+        bound = "" if gap is None or gap <= PROOF_GAP else f", at most {100 * gap:.3g} % above the optimum"
+        if self.status == Status.BEST_FOUND and gap is None:
+            bound = ", with no bound on the optimum"
+        checked = "" if not self.solution else f" {'Verified' if self.verified else 'NOT confirmed'} by {checker}."
+        moves = f" with {self.moves} moves" if self.moves else ""
+        scored = f" and {self.evaluations:,} evaluations" if self.evaluations else ""
+        return f"{self.status.capitalize()}{bound}.{checked} Method {self.method}{moves} took {self.seconds:.2f} s{scored}."
+
     def to_dict(self) -> Json:
         """The result format, as strict JSON data. The flows stay out: a solution recreates them."""
         stated = {spec.name: to_plain(getattr(self, spec.name)) for spec in fields(self) if spec.compare}

@@ -1,0 +1,43 @@
+"""The gridbee command. It ends with 0 for a feasible answer, 1 for none, and 2 for bad input."""
+
+import io
+import sys
+from typing import Annotated
+
+import typer
+
+from gridbee import __version__
+from gridbee.cli import app, cases, solve
+from gridbee.model.errors import InputError
+
+commands = typer.Typer(add_completion=False, pretty_exceptions_enable=False)
+for command in (
+    app.app,
+    cases.cases,
+    cases.flow,
+    solve.solve,
+    solve.check,
+):
+    commands.command()(command)
+
+
+@commands.callback(invoke_without_command=True)
+def gridbee(
+    context: typer.Context, version: Annotated[bool, typer.Option("--version", help="Print the version.")] = False
+) -> None:
+    """Power-system optimization, verified and bounded. Without a command, opens the dashboard."""
+    if version:
+        print(f"gridbee {__version__}")
+        raise typer.Exit
+    if context.invoked_subcommand is None:
+        app.app()
+
+
+def main() -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # a Windows pipe cannot hold every bus name
+    try:
+        commands(prog_name="gridbee")
+    except InputError as error:
+        print(f"Error: {error}", file=sys.stderr)
+        sys.exit(2)

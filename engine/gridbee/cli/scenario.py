@@ -1,0 +1,108 @@
+"""The scenario options that many commands share."""
+
+import functools
+import inspect
+import json
+from collections.abc import Callable
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from gridbee.files.json_file import read_json
+from gridbee.model.errors import InputError
+from gridbee.model.types import Json
+
+NETWORKS, FEEDERS, DISPATCH, REACTIVE, FACTS, ANY = (
+    "Scenario: networks",
+    "Scenario: reconfiguration",
+    "Scenario: dispatch",
+    "Scenario: reactive",
+    "Scenario: facts",
+    "Scenario: anything else",
+)
+_REPEATED = list[str]
+# The scenario's field: its flag, type, placeholder, help and group.
+_OPTIONS: dict[str, tuple[str, Any, str, str, str]] = {
+    "load_scale": ("--load-scale", float, "X", "Multiply every load.", NETWORKS),
+    "bus_load": ("--bus-load", _REPEATED, "BUS=X", "Multiply one bus's P and Q. Repeatable.", NETWORKS),
+    "v_min": ("--v-min", float, "PU", "Lowest voltage at every bus.", NETWORKS),
+    "v_max": ("--v-max", float, "PU", "Highest voltage at every bus.", NETWORKS),
+    "outages": ("--outage", _REPEATED, "BRANCH", "Take a branch out. Repeatable.", NETWORKS),
+    "weights": ("--weights", str, "L,B,V,S", "Weights of loss, balance, voltage and switching.", FEEDERS),
+    "scaling": ("--scaling", str, "relative|raw", "How weighted objectives are scaled.", FEEDERS),
+    "locks": ("--lock", _REPEATED, "BRANCH", "Keep a branch as it is. Repeatable.", FEEDERS),
+    "max_switching": ("--max-switching", int, "N", "The most branches that may change state.", FEEDERS),
+    "priority": ("--priority", str, "operations|loss", "After an outage, what counts after load served.", FEEDERS),
+    "profile": ("--profile", Path, "FILE", "A load and solar profile: minimise energy loss over it.", FEEDERS),
+    "solar_kw": ("--solar", _REPEATED, "BUS=KW", "Add solar generation at a bus. Repeatable.", FEEDERS),
+    "price_per_mwh": ("--price", float, "PER_MWH", "What a lost MWh costs.", FEEDERS),
+    "demand_mw": ("--demand", str, "MW", "Demand; several, with commas, for several hours.", DISPATCH),
+    "reserve_mw": ("--reserve", float, "MW", "Spinning reserve to keep.", DISPATCH),
+    "tap_step": ("--tap-step", float, "STEP", "Tap step; 0 is continuous.", REACTIVE),
+    "voltage_weight": ("--voltage-weight", float, "W", "MW for each pu of voltage deviation.", REACTIVE),
+    "preset": ("--preset", str, "paper", "The paper's controls and limits.", REACTIVE),
+    "max_devices": ("--max-devices", int, "N", "The most devices; 0 is a plain optimal power flow.", FACTS),
+    "types": ("--types", str, "svc,tcsc,tcpst", "The kinds of device allowed.", FACTS),
+    "generators_out": ("--generator-out", _REPEATED, "BUS", "Take a bus's generators out. Repeatable.", FACTS),
+    "tcsc_sizing": ("--tcsc-sizing", str, "rated|operating", "The current that a TCSC is sized for.", FACTS),
+    "settings": ("--set", _REPEATED, "NAME=VALUE", "Any field of the scenario; VALUE may be JSON. Repeatable.", ANY),
+    "scenario_file": ("--scenario", Path, "FILE.json", "A scenario as JSON. Other options override it.", ANY),
+}
+
+
+def with_scenario(*groups: str) -> Callable[[Callable[..., None]], Callable[..., None]]:
+    """Give a command the options of these groups (by default all), gathered into its `scenario` argument."""
+    offered = {name: spec for name, spec in _OPTIONS.items() if not groups or spec[4] in (*groups, ANY)}
+
+    def decorate(command: Callable[..., None]) -> Callable[..., None]:
+        @functools.wraps(command)
+        def gathered(**given: Any) -> None:
+            chosen = {name: value for name in offered if (value := given.pop(name)) not in (None, [])}
+            command(scenario=_scenario(chosen), **given)
+
+        own = [spec for spec in inspect.signature(command).parameters.values() if spec.name != "scenario"]
+        added = [
+            inspect.Parameter(
+                name,
+                inspect.Parameter.KEYWORD_ONLY,
+                default=None,
+                annotation=Annotated[kind | None, typer.Option(flag, metavar=shape, help=text, rich_help_panel=group)],
+            )
+            for name, (flag, kind, shape, text, group) in offered.items()
+        ]
+        gathered.__signature__ = inspect.Signature([*own, *added])  # type: ignore[attr-defined]
+        gathered.__annotations__ = {spec.name: spec.annotation for spec in (*own, *added)}
+        return gathered
+
+    return decorate
+
+
+def pairs(flag: str, items: list[str] | None) -> dict[str, str]:
+    """Repeated NAME=VALUE options."""
+    found = {}
+    for item in items or []:
+        name, equals, value = item.partition("=")
+        if not (equals and name.strip()):
+            raise InputError(f"{flag} takes NAME=VALUE, not '{item}'.")
+        found[name.strip()] = value.strip()
+    return found
+
+
+def _scenario(chosen: Json) -> Json:
+    from_file = read_json(chosen.pop("scenario_file")) if "scenario_file" in chosen else {}
+    settings = {name: _json_or_text(value) for name, value in pairs("--set", chosen.pop("settings", None)).items()}
+    for name in {"bus_load", "solar_kw"} & chosen.keys():
+        chosen[name] = pairs(_OPTIONS[name][0], chosen[name])
+    if "profile" in chosen:
+        from gridbee.files.profile import load_profile
+
+        chosen["profile"] = load_profile(chosen["profile"])
+    return from_file | settings | chosen
+
+
+def _json_or_text(value: str) -> Any:
+    try:
+        return json.loads(value)
+    except ValueError:
+        return value

@@ -1,0 +1,47 @@
+"""A plain power flow of a case under a scenario."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from gridbee.flow import verdict
+from gridbee.model.plain import to_plain
+from gridbee.model.scenarios.network import NetworkScenario
+from gridbee.model.types import Json
+from gridbee.studies.cases import CaseLike, load_grid
+
+NO_CONVERGENCE = "The power flow does not converge: the load is too heavy for this network. Try a lower load scale."
+
+
+def power_flow(case: CaseLike, scenario: NetworkScenario | Mapping[str, Any] | None = None) -> Json:
+    """pandapower's power flow in figures, with reactive limits not enforced."""
+    grid = NetworkScenario.of(scenario).apply(load_grid(case))
+    buses, supplied = grid.buses, grid.supplied()
+    state = verdict.power_flow(grid)
+    figures: Json = {
+        "case": grid.name,
+        "converged": state is not None,
+        "buses": len(buses),
+        "branches": len(grid.branches),
+        "open_branches": grid.branches.ids_at(~grid.branches.closed),
+        "load_mw": buses.p_mw.sum(),
+        "load_mvar": buses.q_mvar.sum(),
+        "unsupplied_buses": buses.ids_at(~supplied),
+        "unserved_mw": buses.p_mw[~supplied].sum(),
+        "assumptions": grid.assumptions,
+    }
+    if state is None:
+        unknown = dict.fromkeys(("loss_mw", "v_min_pu", "v_min_bus", "v_max_pu", "v_max_bus"))
+        return dict(to_plain(figures | unknown | {"violations": [], "message": NO_CONVERGENCE}))
+    lowest, highest = np.nanargmin(state.v_pu), np.nanargmax(state.v_pu)
+    figures |= {
+        "loss_mw": state.loss_mw,
+        "v_min_pu": state.v_pu[lowest],
+        "v_min_bus": buses.ids[lowest],
+        "v_max_pu": state.v_pu[highest],
+        "v_max_bus": buses.ids[highest],
+        "violations": state.voltage_violations() + state.branch_violations(),
+        "v_pu": dict(zip(buses.ids, state.v_pu, strict=True)),
+    }
+    return dict(to_plain(figures))
