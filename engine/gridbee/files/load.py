@@ -9,13 +9,15 @@ from pathlib import Path, PurePosixPath
 from typing import TypeAlias
 
 from gridbee.files.catalogue import bundled_cases
+from gridbee.files.fleet_tables import fleet_from_tables
 from gridbee.files.grid_tables import grid_from_tables
 from gridbee.files.limits import check_size
 from gridbee.files.raw_table import RawTable, read_csv, read_workbook
 from gridbee.model.errors import Fault, InputError, listed
+from gridbee.model.fleet import Fleet
 from gridbee.model.grid import Grid
 
-Case: TypeAlias = Grid
+Case: TypeAlias = Grid | Fleet
 
 TABLE_SUFFIXES = (".csv", ".tsv", ".txt")
 SUFFIXES = (*TABLE_SUFFIXES, ".xlsx", ".zip", ".m", ".mat", ".json")
@@ -134,4 +136,8 @@ def _by_table(titled: Mapping[str, RawTable]) -> dict[str, RawTable]:
 
 
 def _from_tables(name: str, tables: Mapping[str, RawTable]) -> Case:
-    return grid_from_tables(name, tables)
+    if "buses" in tables or "branches" in tables or not tables:
+        return grid_from_tables(name, tables)
+    if "generators" in tables:  # without a network, a table of generators is one of units
+        return fleet_from_tables(name, {"units": tables["generators"], **tables})
+    return fleet_from_tables(name, tables)

@@ -1,0 +1,165 @@
+"""Generating units on one bus, with their costs, limits and transmission losses."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TypeAlias
+
+import numpy as np
+
+from gridbee.model.elements import Elements, column
+from gridbee.model.types import Floats, Ints
+
+Range: TypeAlias = tuple[float, float]
+
+
+@dataclass(frozen=True, eq=False)
+class Units(Elements):
+    """Ramp limits are in MW an hour. Without a previous output, the first hour is free of them."""
+
+    noun = "unit"
+    p_prev: Floats = column(math.nan)
+    ramp_up: Floats = column(math.inf)
+    ramp_down: Floats = column(math.inf)
+
+
+@dataclass(frozen=True, eq=False)
+class Fuels(Elements):
+    """One row for each stretch of a unit's output: a + b*P + c*P^2 + |e*sin(f*(p_min - P))| $/h, with P in MW."""
+
+    noun = "fuel"
+    unit: Ints = column(0, np.int64)
+    p_min: Floats = column(0.0)
+    p_max: Floats = column(0.0)
+    a: Floats = column(0.0)
+    b: Floats = column(0.0)
+    c: Floats = column(0.0)
+    e: Floats = column(0.0)
+    f: Floats = column(0.0)
+
+    def cost(self, rows: Ints, p_mw: Floats) -> Floats:
+        ripple = np.abs(self.e[rows] * np.sin(self.f[rows] * (self.p_min[rows] - p_mw)))
+        return np.asarray(self.a[rows] + self.b[rows] * p_mw + self.c[rows] * p_mw**2 + ripple)
+
+    def valve_points(self, row: int) -> Floats:
+        """The outputs at which the ripple is zero."""
+        if self.e[row] == 0 or self.f[row] == 0:
+            return np.empty(0)
+        return np.arange(self.p_min[row], self.p_max[row], math.pi / abs(self.f[row]))
+
+
+@dataclass(frozen=True)
+class Zone:
+    """Output strictly between `low` and `high` is prohibited. `unit` is a position."""
+
+    unit: int
+    low: float
+    high: float
+
+
+@dataclass(frozen=True, eq=False)
+class Losses:
+    """Kron's formula in MW: P'BP + B0.P + B00, with B symmetric."""
+
+    b: Floats
+    b0: Floats
+    b00: float
+
+
+@dataclass(frozen=True, eq=False)
+class Fleet:
+    """`demand_mw` is the case's own demand, one value an hour; a scenario may replace it."""
+
+    name: str
+    units: Units
+    fuels: Fuels
+    zones: tuple[Zone, ...] = ()
+    losses: Losses | None = None
+    demand_mw: tuple[float, ...] = ()
+    assumptions: tuple[str, ...] = ()
+
+    @cached_property
+    def fuel_rows(self) -> list[Ints]:
+        """For each unit, its rows of `fuels`."""
+        return [np.flatnonzero(self.fuels.unit == unit) for unit in range(len(self.units))]
+
+    @cached_property
+    def p_min(self) -> Floats:
+        return np.array([self.fuels.p_min[rows].min() for rows in self.fuel_rows])
+
+    @cached_property
+    def p_max(self) -> Floats:
+        return np.array([self.fuels.p_max[rows].max() for rows in self.fuel_rows])
+
+    @cached_property
+    def allowed_ranges(self) -> list[list[Range]]:
+        """For each unit, in rising order, the outputs that some fuel covers and no zone prohibits."""
+        ranges = [
+            _merged(sorted(zip(self.fuels.p_min[rows].tolist(), self.fuels.p_max[rows].tolist(), strict=True)))
+            for rows in self.fuel_rows
+        ]
+        for zone in self.zones:
+            below = [(low, min(high, zone.low)) for low, high in ranges[zone.unit] if low <= zone.low]
+            above = [(max(low, zone.high), high) for low, high in ranges[zone.unit] if high >= zone.high]
+            ranges[zone.unit] = _merged(below + above)
+        return ranges
+
+    def window(self, previous_mw: Floats) -> tuple[Floats, Floats]:
+        """The least and the most that each unit can give, an hour after these outputs (NaN: unknown)."""
+        return (
+            np.fmax(self.p_min, previous_mw - self.units.ramp_down),
+            np.fmin(self.p_max, previous_mw + self.units.ramp_up),
+        )
+
+    def fuel_at(self, unit: int, p_mw: Floats) -> Ints:
+        """The row of `fuels` that counts at each output: the cheapest that covers it, or else the nearest."""
+        rows = self.fuel_rows[unit][:, None]
+        distance = np.maximum(0, np.maximum(self.fuels.p_min[rows] - p_mw, p_mw - self.fuels.p_max[rows]))
+        costs = np.where(distance == distance.min(axis=0), self.fuels.cost(rows, p_mw), np.inf)
+        return np.asarray(rows[costs.argmin(axis=0), 0])
+
+    def unit_cost(self, unit: int, p_mw: Floats) -> Floats:
+        return self.fuels.cost(self.fuel_at(unit, p_mw), p_mw)
+
+    def costs(self, schedule_mw: Floats) -> Floats:
+        """$/h of each unit (columns) in each hour (rows)."""
+        return np.column_stack([self.unit_cost(unit, outputs) for unit, outputs in enumerate(schedule_mw.T)])
+
+    def loss_mw(self, p_mw: Floats) -> Floats:
+        """The loss of a dispatch, or of each hour of a schedule."""
+        if self.losses is None:
+            return np.zeros(p_mw.shape[:-1])
+        return np.asarray((p_mw @ self.losses.b * p_mw).sum(axis=-1) + p_mw @ self.losses.b0 + self.losses.b00)
+
+    def delivered_share(self, p_mw: Floats) -> Floats:
+        """How much of each unit's next MW reaches the load."""
+        if self.losses is None:
+            return np.ones_like(p_mw)
+        return np.asarray(1 - 2 * p_mw @ self.losses.b - self.losses.b0)
+
+    def headroom_mw(self, p_mw: Floats) -> Floats:
+        """Each unit's spinning reserve: what it could add within its maximum and its ramp limit."""
+        return np.asarray(np.clip(self.p_max - p_mw, 0, self.units.ramp_up))
+
+    @property
+    def deliverable_mw(self) -> Range:
+        """The least and the most demand that the first hour can meet."""
+        low, high = self.window(self.units.p_prev)
+        reach = [within(ranges, *ends) for ranges, *ends in zip(self.allowed_ranges, low, high, strict=True)]
+        least, most = np.array([(ranges[0][0], ranges[-1][1]) for ranges in reach]).T
+        return float(least.sum() - self.loss_mw(least)), float(most.sum() - self.loss_mw(most))
+
+
+def within(ranges: list[Range], low: float, high: float) -> list[Range]:
+    """The parts of the ranges that lie from `low` to `high`."""
+    return [(max(start, low), min(end, high)) for start, end in ranges if max(start, low) <= min(end, high)]
+
+
+def _merged(rising: list[Range]) -> list[Range]:
+    merged = rising[:1]
+    for low, high in rising[1:]:
+        if low <= merged[-1][1]:
+            merged[-1] = (merged[-1][0], max(high, merged[-1][1]))
+        else:
+            merged.append((low, high))
+    return merged
