@@ -1,0 +1,96 @@
+"""The AC power flow equations and the network's limits, in polar form and per unit, as part of a program.
+
+Reactive dispatch and FACTS allocation differ only in which of the `Controls` they make variables of.
+"""
+
+import math
+from dataclasses import dataclass
+
+import casadi as ca
+import numpy as np
+
+from gridbee.flow.circuit import Circuit
+from gridbee.flow.limits import VOLTAGE_WEIGHT, Limits
+from gridbee.flow.program import Expression, Program, pick, scatter
+from gridbee.model.elements import BusKind
+from gridbee.model.grid import BASE_MVA
+from gridbee.model.types import Floats
+
+PLAUSIBLE_V_PU = 0.3, 2.0  # holds even where limits give, and keeps the solver from the origin
+
+
+@dataclass(frozen=True, eq=False)
+class Controls:
+    """Expressions for each node or link. None leaves the circuit's own figures."""
+
+    generated_p: Expression
+    injected_q: Expression = 0
+    load_share: Expression = 1
+    shunt_b: Expression | None = None
+    ratio: Expression | None = None
+    added_shift_rad: Expression = 0
+    reactance_factor: Expression = 1
+
+
+@dataclass(frozen=True, eq=False)
+class AcFlow:
+    v: Expression
+    angle_across: Expression  # from node minus to node
+    loss: Expression
+    series_current_squared: Expression
+
+
+def add_ac_flow(program: Program, circuit: Circuit, controls: Controls) -> AcFlow:
+    """Adds the variables "v", "angle" and "q", and among its constraints "p balance"."""
+    links, limits, size = circuit.links, Limits.of(circuit), circuit.size
+    v = _add_magnitudes(program, circuit, limits)
+    angle = _add_angles(program, circuit)
+    held = np.flatnonzero(circuit.kind != BusKind.PQ)
+    q = program.limited_variable("q", limits.q_min[held], limits.q_max[held], np.zeros(len(held)))
+
+    r, x = ca.DM(links.r_pu), ca.DM(links.x_pu) * controls.reactance_factor
+    g, b = r / (r**2 + x**2), -x / (r**2 + x**2)
+    g_own, b_own = g + links.g_pu / 2, b + links.b_pu / 2
+    v_from, v_to = pick(v, circuit.from_node), pick(v, circuit.to_node)
+    v_inner = v_from / (links.ratio if controls.ratio is None else controls.ratio)
+    across = pick(angle, circuit.from_node) - pick(angle, circuit.to_node)
+    delta = across - np.radians(links.shift_deg) - controls.added_shift_rad
+    cos, sin = v_inner * v_to * ca.cos(delta), v_inner * v_to * ca.sin(delta)
+    p_from, q_from = g_own * v_inner**2 - g * cos - b * sin, -b_own * v_inner**2 + b * cos - g * sin
+    p_to, q_to = g_own * v_to**2 - g * cos + b * sin, -b_own * v_to**2 + b * cos + g * sin
+
+    shunt_b = circuit.shunt.imag if controls.shunt_b is None else controls.shunt_b
+    p_out = scatter(p_from, circuit.from_node, size) + scatter(p_to, circuit.to_node, size) + v**2 * circuit.shunt.real
+    q_out = scatter(q_from, circuit.from_node, size) + scatter(q_to, circuit.to_node, size) - v**2 * shunt_b
+    p_load, q_load = (ca.DM(part) * controls.load_share for part in (circuit.load.real, circuit.load.imag))
+    p_in = controls.generated_p + circuit.injected.real - p_load
+    q_in = scatter(q, held, size) + controls.injected_q + circuit.fixed_q + circuit.injected.imag - q_load
+    program.constrain("p balance", p_out - p_in, 0, 0)
+    program.constrain("q balance", q_out - q_in, 0, 0)
+
+    s_squared = ca.vertcat(p_from**2 + q_from**2, p_to**2 + q_to**2)
+    _add_ratings(program, "rating", s_squared, np.tile(links.rating_mva / BASE_MVA, 2))
+    _add_ratings(program, "current", s_squared / ca.vertcat(v_from, v_to) ** 2, np.concatenate(circuit.max_current_pu))
+    return AcFlow(v, across, ca.sum1(p_from + p_to), (v_inner**2 + v_to**2 - 2 * cos) / (r**2 + x**2))
+
+
+def _add_magnitudes(program: Program, circuit: Circuit, limits: Limits) -> Expression:
+    """A set point never gives: it is the voltages that follow from it that may."""
+    gives = program.soft & (circuit.kind == BusKind.PQ)
+    lower = np.clip(np.where(gives, 0, limits.v_min), *PLAUSIBLE_V_PU)
+    upper = np.clip(np.where(gives, math.inf, limits.v_max), *PLAUSIBLE_V_PU)
+    v = program.variable("v", lower, upper, np.clip(1, limits.v_min, limits.v_max))
+    rows = np.flatnonzero(gives)
+    program.limit("v", pick(v, rows), limits.v_min[rows], limits.v_max[rows], VOLTAGE_WEIGHT)
+    return v
+
+
+def _add_angles(program: Program, circuit: Circuit) -> Expression:
+    idle, reach = circuit.idle_angle_rad, np.where(circuit.kind == BusKind.SLACK, 0, math.inf)
+    return program.variable("angle", idle - reach, idle + reach, idle)
+
+
+def _add_ratings(program: Program, name: str, squared: Expression, ratings: Floats) -> None:
+    rows = np.flatnonzero(np.isfinite(ratings))
+    allowed = program.give(name, len(rows), weight=1) + ratings[rows]
+    program.constrain(name, (pick(squared, rows) - allowed**2) / (2 * ratings[rows]), -math.inf, 0)

@@ -1,0 +1,208 @@
+"""The live part of a grid as nodes and links: what the batched flow and the AC model both solve."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.sparse import coo_array, diags_array
+from scipy.sparse.csgraph import breadth_first_order
+from scipy.sparse.linalg import spsolve
+
+from gridbee.model.elements import Branches, BusKind, Generators, LiveEnd
+from gridbee.model.errors import InputError, listed
+from gridbee.model.grid import BASE_MVA, Grid
+from gridbee.model.types import Complexes, Flags, Floats, Ints
+
+DEAD = -1
+
+
+@dataclass(frozen=True, eq=False)
+class Circuit:
+    """Buses that couplers join are one node. The loose end of an open branch that still charges is a node too.
+
+    A link is a branch with impedance that carries current. Powers are per unit.
+    """
+
+    grid: Grid
+    size: int
+    node_of_bus: Ints  # DEAD without supply
+    link_rows: Ints
+    from_node: Ints
+    to_node: Ints
+
+    @classmethod
+    def of(cls, grid: Grid) -> "Circuit":
+        branches, supplied = grid.branches, grid.supplied()
+        groups = grid.islands(branches.closed & branches.is_coupler)
+        node_of_bus = np.full(len(grid.buses), DEAD)
+        node_of_bus[supplied] = np.unique(groups[supplied], return_inverse=True)[1]
+        from_live = supplied[branches.from_bus] & (branches.closed | (branches.live_end == LiveEnd.FROM))
+        to_live = supplied[branches.to_bus] & (branches.closed | (branches.live_end == LiveEnd.TO))
+        rows = np.flatnonzero((from_live | to_live) & ~branches.is_coupler)
+        ends = node_of_bus[np.stack([branches.from_bus[rows], branches.to_bus[rows]])]
+        loose = ~np.stack([from_live[rows], to_live[rows]])
+        first_loose = int(node_of_bus.max()) + 1
+        ends[loose] = first_loose + np.arange(loose.sum())
+        return cls(grid, first_loose + int(loose.sum()), node_of_bus, rows, ends[0], ends[1])
+
+    @cached_property
+    def links(self) -> Branches:
+        return self.grid.branches.take(self.link_rows)
+
+    @cached_property
+    def link_of_branch(self) -> Ints:
+        links = np.full(len(self.grid.branches), DEAD)
+        links[self.link_rows] = np.arange(len(self.link_rows))
+        return links
+
+    @cached_property
+    def unit_rows(self) -> Ints:
+        """The generators that run and are connected."""
+        generators = self.grid.generators
+        return np.flatnonzero(generators.in_service & (self.node_of_bus[generators.bus] != DEAD))
+
+    @cached_property
+    def units(self) -> Generators:
+        return self.grid.generators.take(self.unit_rows)
+
+    @cached_property
+    def unit_node(self) -> Ints:
+        return self.node_of_bus[self.units.bus]
+
+    @cached_property
+    def holds_voltage(self) -> Flags:
+        """For each unit: False if it holds its reactive power instead."""
+        return np.asarray(self.grid.buses.kind[self.units.bus] != BusKind.PQ)
+
+    @cached_property
+    def holds_angle(self) -> Flags:
+        """For each unit: True at a slack bus, where it balances the active power."""
+        return self.grid.is_source[self.units.bus]
+
+    @cached_property
+    def kind(self) -> Ints:
+        kind = np.full(self.size, int(BusKind.PQ))
+        kind[self.unit_node[self.holds_voltage]] = BusKind.PV
+        kind[self.unit_node[self.holds_angle]] = BusKind.SLACK
+        return kind
+
+    @cached_property
+    def v_set_pu(self) -> Floats:
+        """The voltage that each node is held at, and 1 at a free node."""
+        held = np.ones(self.size)
+        first_last = np.flatnonzero(self.holds_voltage)[::-1]
+        held[self.unit_node[first_last]] = self.units.v_pu[first_last]
+        return held
+
+    @cached_property
+    def v_band_pu(self) -> tuple[Floats, Floats]:
+        """The tightest limits among each node's buses."""
+        live, buses = self.node_of_bus != DEAD, self.grid.buses
+        low, high = np.zeros(self.size), np.full(self.size, math.inf)
+        np.fmax.at(low, self.node_of_bus[live], buses.v_min[live])
+        np.fmin.at(high, self.node_of_bus[live], buses.v_max[live])
+        return low, high
+
+    @cached_property
+    def max_current_pu(self) -> tuple[Floats, Floats]:
+        """Each link's rating in amperes, per unit at its from end and at its to end; NaN for none."""
+        links, base_a = self.links, self.grid.base_a
+        return links.max_a / base_a[links.from_bus], links.max_a / base_a[links.to_bus]
+
+    @cached_property
+    def load(self) -> Complexes:
+        return self._power(self.grid.buses.p_mw, self.grid.buses.q_mvar)
+
+    @cached_property
+    def injected(self) -> Complexes:
+        return self._power(self.grid.buses.injected_mw, self.grid.buses.injected_mvar)
+
+    @cached_property
+    def shunt(self) -> Complexes:
+        """Admittance to earth."""
+        return self._power(self.grid.buses.shunt_mw, self.grid.buses.shunt_mvar)
+
+    @cached_property
+    def fixed_p(self) -> Floats:
+        """From the generators that are not at a slack bus."""
+        return self.sum_units(np.where(self.holds_angle, 0, self.units.p_mw)) / BASE_MVA
+
+    @cached_property
+    def fixed_q(self) -> Floats:
+        """From the generators that hold their reactive power."""
+        return self.sum_units(np.where(self.holds_voltage, 0, self.units.q_mvar)) / BASE_MVA
+
+    @cached_property
+    def scheduled(self) -> Complexes:
+        """What each node puts into the network, without what the slacks and the voltage controls add."""
+        return np.asarray(self.fixed_p + 1j * self.fixed_q + self.injected - self.load)
+
+    def sum_buses(self, values: Floats | Flags) -> Floats:
+        live = self.node_of_bus != DEAD
+        return np.bincount(self.node_of_bus[live], values[live], self.size).astype(float)
+
+    def sum_units(self, values: Floats | Flags) -> Floats:
+        return np.bincount(self.unit_node, values, self.size).astype(float)
+
+    def at_buses(self, values: Floats) -> Floats:
+        """A figure for each node, as one for each bus; NaN without supply."""
+        return np.where(self.node_of_bus == DEAD, math.nan, values[self.node_of_bus])
+
+    def _power(self, mw: Floats, mvar: Floats) -> Complexes:
+        return np.asarray((self.sum_buses(mw) + 1j * self.sum_buses(mvar)) / BASE_MVA)
+
+    @cached_property
+    def idle_angle_rad(self) -> Floats:
+        """The angles without load: the slacks' own, turned by each phase shift on the way (a vector group, say)."""
+        root, slack_buses = self.size, np.flatnonzero(self.grid.is_source)
+        tails = np.concatenate([self.from_node, self.to_node, np.full(len(slack_buses), root)])
+        heads = np.concatenate([self.to_node, self.from_node, self.node_of_bus[slack_buses]])
+        turns = np.concatenate([-self.links.shift_deg, self.links.shift_deg, self.grid.buses.angle_deg[slack_buses]])
+        turn_deg = dict(zip(zip(tails.tolist(), heads.tolist(), strict=True), turns, strict=True))
+        order, parents = breadth_first_order(coo_array((np.ones(len(tails)), (tails, heads)), (root + 1,) * 2), root)
+        angle_deg = np.zeros(root + 1)
+        for node in order[1:]:
+            angle_deg[node] = angle_deg[parents[node]] + turn_deg[parents[node], node]
+        return np.radians(angle_deg[:root])
+
+    def link_angle_rad(self, angle_rad: Floats) -> Floats:
+        """The angle across each link's impedance, within half a turn."""
+        across = angle_rad[self.from_node] - angle_rad[self.to_node] - np.radians(self.links.shift_deg)
+        return np.asarray((across + math.pi) % math.tau - math.pi)
+
+    @cached_property
+    def dc_angle_rad(self) -> Floats:
+        """The angles of a linear, lossless power flow: where Newton's method starts."""
+        free, links = np.flatnonzero(self.kind != BusKind.SLACK), np.arange(len(self.links))
+        ends = np.concatenate([self.from_node, self.to_node]), np.tile(links, 2)
+        incidence = coo_array((np.repeat([1.0, -1.0], len(links)), ends), (self.size, len(links))).tocsr()[free]
+        weighted = incidence @ diags_array(1 / np.hypot(self.links.r_pu, self.links.x_pu))
+        power = self.scheduled.real - self.shunt.real
+        # Generation beyond the load is there to cover losses, which arise everywhere and not at the slack.
+        surplus = power.sum() + self.units.p_mw[self.holds_angle].sum() / BASE_MVA
+        demand = np.maximum(self.load.real, 0)
+        power = power - np.clip(surplus / max(demand.sum(), 1e-9), 0, 0.1) * demand
+        angle = self.idle_angle_rad.copy()
+        if len(free):
+            angle[free] += spsolve(
+                (weighted @ incidence.T).tocsc(), power[free] - weighted @ self.link_angle_rad(angle)
+            )
+        return angle
+
+
+def cut_off_notes(case: Grid, changed: Grid) -> tuple[str, ...]:
+    """What is left out for want of a path to a slack bus. Load that the scenario cuts off is an InputError."""
+    dead = ~changed.supplied()
+    buses = changed.buses
+    dropped = dead & case.supplied() & ((buses.p_mw != 0) | (buses.q_mvar != 0))
+    if dropped.any():
+        out = listed(case.branches.ids_at(case.branches.closed & ~changed.branches.closed))
+        raise InputError(
+            f"The outage of branch {out} splits the grid: it islands bus {listed(buses.ids_at(dropped))}, with "
+            f"{buses.p_mw[dropped].sum():.5g} MW of load, from every slack bus. Keep a path to that load, or set "
+            "its load factor to 0 to study the rest."
+        )
+    if not dead.any():
+        return ()
+    return (f"Bus {listed(buses.ids_at(dead))} has no path to a slack bus, and is left out with all that is on it.",)

@@ -1,0 +1,288 @@
+"""Newton-Raphson power flow for a pack of candidates at a time, one in each lane (Tinney and Hart, 1967).
+
+The unknowns are each node's angle and the logarithm of its magnitude. With S_ij = V_i conj(Y_ij V_j), the
+Jacobian's block (i, j) is then dS_i/d(angle_j) = -j S_ij and dS_i/d(ln|V_j|) = S_ij: the terms of the mismatch
+itself. Voltages are kept as real and imaginary parts, so no iteration needs a sine. Lanes never mix, so a
+candidate's result is the same whatever else is in its pack.
+"""
+
+import cmath
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+
+from gridbee.flow.elimination import Elimination
+from gridbee.flow.lanes import LANES, kernel, load, spread, step, store, where_positive
+from gridbee.model.elements import BusKind
+from gridbee.model.types import Complexes, Flags, Floats, Ints
+
+Pair: TypeAlias = tuple[Any, Any]
+"""A complex number or a 2-vector, in lanes."""
+Block: TypeAlias = tuple[Pair, Pair]
+"""A 2x2 matrix, as its two columns."""
+
+PQ, PV = int(BusKind.PQ), int(BusKind.PV)
+V_SET, SHUNT_B, RATIO, SHIFT_RAD, IN_SERVICE = range(5)  # the columns of `Pack.settings`
+MOST_ITERATIONS = 20
+HOPELESS_MISMATCH_PU = 1e8
+
+
+class Wiring(NamedTuple):
+    """What all candidates share, per unit."""
+
+    kind: Ints
+    scheduled: Complexes
+    shunt_g: Floats
+    start: Complexes  # of magnitude 1 where the voltage is held
+    from_node: Ints
+    to_node: Ints
+    series: Complexes
+    end_shunt: Complexes
+
+
+class Pack(NamedTuple):
+    """Working tables, with a row for each node, link or block."""
+
+    settings: Floats
+    admittance: Floats  # the conjugates of Y_ff, Y_ft, Y_tf and Y_tt
+    voltage: Floats
+    power: Floats
+    end_power: Floats  # into each link at its from end and at its to end
+    jacobian: Floats
+    correction: Floats  # the mismatch, until the elimination turns it into the Newton step
+    progress: Floats  # the squared mismatch, and 1 for a lane that still iterates
+
+
+@step
+def _pair(table: Floats, row: int, column: int) -> Pair:
+    return load(table, row, column), load(table, row, column + 1)
+
+
+@step
+def _put(table: Floats, row: int, column: int, value: Pair) -> None:
+    store(table, row, column, value[0])
+    store(table, row, column + 1, value[1])
+
+
+@step
+def _plus(left: Pair, right: Pair) -> Pair:
+    return left[0] + right[0], left[1] + right[1]
+
+
+@step
+def _minus(left: Pair, right: Pair) -> Pair:
+    return left[0] - right[0], left[1] - right[1]
+
+
+@step
+def _scaled(value: Pair, factor: Any) -> Pair:
+    return value[0] * factor, value[1] * factor
+
+
+@step
+def _times(left: Pair, right: Pair) -> Pair:
+    return left[0] * right[0] - left[1] * right[1], left[0] * right[1] + left[1] * right[0]
+
+
+@step
+def _conjugate(value: Pair) -> Pair:
+    return value[0], spread(0.0) - value[1]
+
+
+@step
+def _squared(value: Pair) -> Any:
+    return value[0] * value[0] + value[1] * value[1]
+
+
+@step
+def _block(jacobian: Floats, block: int) -> Block:
+    return _pair(jacobian, block, 0), _pair(jacobian, block, 2)
+
+
+@step
+def _apply(matrix: Block, vector: Pair) -> Pair:
+    return _plus(_scaled(matrix[0], vector[0]), _scaled(matrix[1], vector[1]))
+
+
+@step
+def _add_term(jacobian: Floats, block: int, by_angle: Pair, by_magnitude: Pair) -> None:
+    """Add -j * by_angle to the block's first column, and by_magnitude to its second."""
+    first, second = _block(jacobian, block)
+    _put(jacobian, block, 0, (first[0] + by_angle[1], first[1] - by_angle[0]))
+    _put(jacobian, block, 2, _plus(second, by_magnitude))
+
+
+@step
+def _inverse(matrix: Block, kind: int) -> Block:
+    """A pivot's inverse, with zeros for what the node holds fixed, so that no other step asks for its kind."""
+    (a, c), (b, d) = matrix
+    zero, one = spread(0.0), spread(1.0)
+    if kind == PQ:
+        scale = one / (a * d - b * c)
+        return _scaled((d, zero - c), scale), _scaled((zero - b, a), scale)
+    return (one / a if kind == PV else zero, zero), (zero, zero)
+
+
+@step
+def _set_admittances(wiring: Wiring, settings: Floats, admittance: Floats, links: Ints) -> None:
+    """The pi model behind an ideal transformer at the from end."""
+    for link in links:
+        for lane in range(LANES):
+            series = wiring.series[link] * settings[link, IN_SERVICE, lane]
+            own = series + wiring.end_shunt[link] * settings[link, IN_SERVICE, lane]
+            ratio, shift = 1 / settings[link, RATIO, lane], settings[link, SHIFT_RAD, lane]
+            turn = -ratio * (cmath.exp(1j * shift) if shift else 1 + 0j)
+            for term, value in enumerate((own * ratio * ratio, series * turn, series * turn.conjugate(), own)):
+                admittance[link, 2 * term, lane] = value.real
+                admittance[link, 2 * term + 1, lane] = -value.imag
+
+
+@step
+def _start(wiring: Wiring, settings: Floats, voltage: Floats) -> None:
+    for node, start in enumerate(wiring.start):
+        _put(voltage, node, 0, _scaled((spread(start.real), spread(start.imag)), load(settings, node, V_SET)))
+
+
+@step
+def _linearise(wiring: Wiring, link_blocks: Ints, pack: Pack) -> None:
+    """The power at every node and link end, and the Jacobian."""
+    voltage, power, jacobian, admittance = pack.voltage, pack.power, pack.jacobian, pack.admittance
+    nothing = spread(0.0), spread(0.0)
+    for block in range(len(jacobian)):
+        _put(jacobian, block, 0, nothing)
+        _put(jacobian, block, 2, nothing)
+    for node in range(len(voltage)):
+        shunt = spread(wiring.shunt_g[node]), load(pack.settings, node, SHUNT_B)
+        drawn = _scaled(_conjugate(shunt), _squared(_pair(voltage, node, 0)))
+        _put(power, node, 0, drawn)
+        _put(jacobian, node, 2, _plus(drawn, drawn))
+    for link in range(len(admittance)):
+        near, far = wiring.from_node[link], wiring.to_node[link]
+        for end in range(2):
+            v_near = _pair(voltage, near, 0)
+            own = _scaled(_pair(admittance, link, 6 * end), _squared(v_near))
+            mutual = _times(_pair(admittance, link, 2 + 2 * end), _times(v_near, _conjugate(_pair(voltage, far, 0))))
+            flow = _plus(own, mutual)
+            _put(pack.end_power, link, 2 * end, flow)
+            _put(power, near, 0, _plus(_pair(power, near, 0), flow))
+            _add_term(jacobian, near, _minus(nothing, mutual), _plus(own, flow))
+            _add_term(jacobian, link_blocks[link, end], mutual, mutual)
+            near, far = far, near
+
+
+@step
+def _mismatch(wiring: Wiring, power: Floats, correction: Floats) -> Any:
+    """Fill in what each node lacks, and return the sum of its squares."""
+    total = zero = spread(0.0)
+    for node, kind in enumerate(wiring.kind):
+        scheduled = wiring.scheduled[node]
+        p, q = _minus((spread(scheduled.real), spread(scheduled.imag)), _pair(power, node, 0))
+        lacking = p if kind <= PV else zero, q if kind == PQ else zero
+        _put(correction, node, 0, lacking)
+        total = total + _squared(lacking)
+    return total
+
+
+@step
+def _eliminate(plan: Elimination, kind: Ints, jacobian: Floats, correction: Floats) -> None:
+    """Gaussian elimination by 2x2 blocks, which leaves a unit upper triangle."""
+    size, update = len(kind), 0
+    for position, pivot in enumerate(plan.pivots):
+        first, last = plan.starts[position], plan.starts[position + 1]
+        inverse = _inverse(_block(jacobian, pivot), kind[pivot])
+        solved = _apply(inverse, _pair(correction, pivot, 0))
+        _put(correction, pivot, 0, solved)
+        for entry in range(first, last):
+            upper = _block(jacobian, size + 2 * entry)
+            _put(jacobian, size + 2 * entry, 0, _apply(inverse, upper[0]))
+            _put(jacobian, size + 2 * entry, 2, _apply(inverse, upper[1]))
+        for entry in range(first, last):
+            row, lower = plan.neighbours[entry], _block(jacobian, size + 2 * entry + 1)
+            _put(correction, row, 0, _minus(_pair(correction, row, 0), _apply(lower, solved)))
+            for other in range(first, last):
+                block = plan.updates[update]
+                upper, target = _block(jacobian, size + 2 * other), _block(jacobian, block)
+                _put(jacobian, block, 0, _minus(target[0], _apply(lower, upper[0])))
+                _put(jacobian, block, 2, _minus(target[1], _apply(lower, upper[1])))
+                update += 1
+
+
+@step
+def _substitute(plan: Elimination, jacobian: Floats, correction: Floats) -> None:
+    size = len(correction)
+    for position in range(size - 1, -1, -1):
+        solved = _pair(correction, plan.pivots[position], 0)
+        for entry in range(plan.starts[position], plan.starts[position + 1]):
+            known = _pair(correction, plan.neighbours[entry], 0)
+            solved = _minus(solved, _apply(_block(jacobian, size + 2 * entry), known))
+        _put(correction, plan.pivots[position], 0, solved)
+
+
+@step
+def _advance(voltage: Floats, correction: Floats, iterating: Any) -> None:
+    """Turn each voltage by (1 + jt) / (1 - jt) with t half the angle, which keeps a held magnitude exact."""
+    one = spread(1.0)
+    for node in range(len(voltage)):
+        angle, stretch = _pair(correction, node, 0)
+        t_squared = spread(0.25) * angle * angle
+        old = _pair(voltage, node, 0)
+        new = _times(old, _scaled((one - t_squared, angle), (one + stretch) / (one + t_squared)))
+        _put(voltage, node, 0, (where_positive(iterating, new[0], old[0]), where_positive(iterating, new[1], old[1])))
+
+
+@step
+def _iterate(wiring: Wiring, plan: Elimination, pack: Pack, tolerance_pu: float) -> None:
+    """Step until every lane has converged or is hopeless. A lane that has either stands still."""
+    for iteration in range(MOST_ITERATIONS + 1):
+        _linearise(wiring, plan.link_blocks, pack)
+        store(pack.progress, 0, 0, _mismatch(wiring, pack.power, pack.correction))
+        unfinished = False
+        for lane in range(LANES):
+            iterating = tolerance_pu**2 < pack.progress[0, 0, lane] < HOPELESS_MISMATCH_PU**2
+            pack.progress[0, 1, lane] = iterating
+            unfinished |= iterating
+        if not unfinished or iteration == MOST_ITERATIONS:
+            return
+        _eliminate(plan, wiring.kind, pack.jacobian, pack.correction)
+        _substitute(plan, pack.jacobian, pack.correction)
+        _advance(pack.voltage, pack.correction, load(pack.progress, 0, 1))
+
+
+@step
+def _hand_over(table: Floats, results: Floats, pack_number: int) -> None:
+    for column in range(table.shape[1]):
+        for row in range(len(table)):
+            store(results, column * len(table) + row, pack_number, load(table, row, column))
+
+
+@kernel
+def solve_packs(
+    wiring: Wiring,
+    plan: Elimination,
+    pack: Pack,
+    cells: Ints,
+    values: Floats,
+    varied_links: Ints,
+    tolerance_pu: float,
+    results: tuple[Floats, Floats, Floats],
+) -> Flags:
+    """Solve one flow for each row of `values`, whose columns go to those (row, column) `cells` of the settings.
+
+    `results` receives the voltages, the nodes' power and the links' power, indexed by (figure, pack, lane).
+    Returns which members converged.
+    """
+    members = len(values)
+    converged = np.empty(members, np.bool_)
+    for first in range(0, members, LANES):
+        for lane in range(LANES):
+            member = min(first + lane, members - 1)
+            for control in range(len(cells)):
+                pack.settings[cells[control, 0], cells[control, 1], lane] = values[member, control]
+        _set_admittances(wiring, pack.settings, pack.admittance, varied_links)
+        _start(wiring, pack.settings, pack.voltage)
+        _iterate(wiring, plan, pack, tolerance_pu)
+        for number, table in enumerate((pack.voltage, pack.power, pack.end_power)):
+            _hand_over(table, results[number], first // LANES)
+        for member in range(first, min(first + LANES, members)):
+            converged[member] = pack.progress[0, 0, member - first] <= tolerance_pu**2
+    return converged

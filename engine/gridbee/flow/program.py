@@ -1,0 +1,226 @@
+"""A nonlinear program made of named blocks, solved by IPOPT through casadi."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, TypeAlias
+
+import casadi as ca
+import numpy as np
+
+from gridbee.model.types import Floats, Ints
+
+Expression: TypeAlias = Any
+"""A casadi column, or numbers that stand in for one."""
+Bounds: TypeAlias = tuple[Floats, Floats]
+
+NEGLIGIBLE_GIVE = 1e-7
+EXPANDED_UP_TO = 1500
+"""Variables. Scalar expressions are quicker to evaluate than vector ones, and far slower to build."""
+
+_OPTIONS = {
+    "print_level": 0,
+    "sb": "yes",
+    "tol": 1e-8,
+    "constr_viol_tol": 1e-8,
+    "acceptable_constr_viol_tol": 1e-7,
+    "acceptable_iter": 8,
+    "bound_relax_factor": 1e-10,
+    "max_iter": 400,
+    "mumps_pivot_order": 0,
+    "mumps_permuting_scaling": 0,
+    "mumps_scaling": 0,
+    "mumps_mem_percent": 50,
+    "min_refinement_steps": 0,
+}
+_WARM_OPTIONS = {
+    "warm_start_init_point": "yes",
+    "warm_start_bound_push": 1e-4,
+    "warm_start_slack_bound_push": 1e-4,
+    "warm_start_mult_bound_push": 1e-4,
+    "mu_init": 1e-4,
+    "max_iter": 60,
+}
+
+
+def pick(column: Expression, rows: Ints) -> Expression:
+    """`column[rows]`, as a column even when it has one row or none."""
+    return column[rows.tolist(), 0]
+
+
+def scatter(column: Expression, rows: Ints, size: int) -> Expression:
+    """A column of that size, with each entry added at its row."""
+    places = ca.Sparsity.triplet(size, len(rows), rows.tolist(), list(range(len(rows))))
+    return ca.densify(ca.mtimes(ca.DM(places, 1), column))
+
+
+@dataclass
+class _Blocks:
+    """Named columns, end to end."""
+
+    rows: dict[str, slice] = field(default_factory=dict)
+    columns: list[Expression] = field(default_factory=list)
+    size: int = 0
+
+    def add(self, name: str, column: Expression) -> None:
+        self.rows[name] = slice(self.size, self.size + column.shape[0])
+        self.columns.append(column)
+        self.size += column.shape[0]
+
+    def join(self, values: Mapping[str, Floats | float]) -> Floats:
+        joined = np.empty(self.size)
+        for name, rows in self.rows.items():
+            joined[rows] = values[name]
+        return joined
+
+    def split(self, joined: Any) -> dict[str, Floats]:
+        values = joined.full().ravel()
+        return {name: values[rows] for name, rows in self.rows.items()}
+
+
+@dataclass(frozen=True, eq=False)
+class Point:
+    """Where IPOPT stopped. Unless it `converged`, the figures are no solution of anything."""
+
+    converged: bool
+    status: str
+    objective: float
+    values: dict[str, Floats]
+    bound_prices: dict[str, Floats]  # the objective's fall for each unit by which a variable's bound rises
+    prices: dict[str, Floats]  # the same for each constraint
+    excess: float  # the weighted sum of what the limits give
+
+    @property
+    def infeasible(self) -> bool:
+        """IPOPT found that the constraints cannot be met nearby, which is not a numerical failure."""
+        return self.status == "infeasible problem detected"
+
+    @property
+    def meets_limits(self) -> bool:
+        return self.converged and self.excess == 0
+
+
+class Program:
+    """In a `soft` program every limit may give, and `excess` is the weighted sum of what does."""
+
+    def __init__(self, soft: bool = False) -> None:
+        self.soft = soft
+        self.excess: Expression = ca.MX(0)
+        self._variables, self._constraints, self._parameters = _Blocks(), _Blocks(), _Blocks()
+        self._lower: dict[str, Floats | float] = {}
+        self._upper: dict[str, Floats | float] = {}
+        self._start: dict[str, Floats] = {}
+        self._excess_weights: dict[str, float] = {}
+        self._defaults: dict[str, float] = {}
+        self._objective: Expression = ca.MX(0)
+        self._solvers: dict[bool, Any] = {}
+
+    def variable(self, name: str, lower: Floats | float, upper: Floats | float, start: Floats) -> Expression:
+        symbol = ca.MX.sym(name, len(start))
+        self._variables.add(name, symbol)
+        self._lower[name], self._upper[name], self._start[name] = lower, upper, np.clip(start, lower, upper)
+        return symbol
+
+    def parameter(self, name: str, default: float) -> Expression:
+        symbol = ca.MX.sym(name)
+        self._parameters.add(name, symbol)
+        self._defaults[name] = default
+        return symbol
+
+    def constrain(self, name: str, column: Expression, lower: Floats | float, upper: Floats | float) -> None:
+        self._constraints.add(name, column)
+        self._lower[name], self._upper[name] = lower, upper
+
+    def give(self, name: str, count: int, weight: float) -> Expression:
+        """By how much each of so many limits gives: nothing, unless the program is soft."""
+        if not self.soft:
+            return ca.DM.zeros(count)
+        amount = self.variable(f"{name} gives", 0, math.inf, np.zeros(count))
+        self._excess_weights[f"{name} gives"] = weight
+        self.excess += weight * ca.sum1(amount)
+        return amount
+
+    def limit(self, name: str, column: Expression, lower: Floats, upper: Floats, weight: float = 1) -> None:
+        """A constraint that may give on either side."""
+        rows = np.flatnonzero(np.isfinite(lower) | np.isfinite(upper))
+        over, under = self.give(f"{name} above", len(rows), weight), self.give(f"{name} below", len(rows), weight)
+        self.constrain(f"{name} limit", pick(column, rows) - over + under, lower[rows], upper[rows])
+
+    def limited_variable(self, name: str, lower: Floats, upper: Floats, start: Floats) -> Expression:
+        """A variable whose bounds may give."""
+        if not self.soft:
+            return self.variable(name, lower, upper, start)
+        symbol = self.variable(name, -math.inf, math.inf, np.clip(start, lower, upper))
+        self.limit(name, symbol, lower, upper)
+        return symbol
+
+    def minimise(self, objective: Expression) -> None:
+        """Complete the program."""
+        self._objective = objective
+        self._solver(warm=False)
+
+    def solve(
+        self,
+        bounds: Mapping[str, Bounds] | None = None,
+        parameters: Mapping[str, float] | None = None,
+        start: Point | None = None,
+        warm: bool = False,
+    ) -> Point:
+        """Solve with other bounds on some variables. `start` may come from any program that shares names.
+
+        A `warm` start also takes the multipliers, from a nearby solution of this program, and gives up early.
+        """
+        lower = self._lower | {name: pair[0] for name, pair in (bounds or {}).items()}
+        upper = self._upper | {name: pair[1] for name, pair in (bounds or {}).items()}
+        variables, constraints = self._variables, self._constraints
+        given = {
+            "x0": variables.join(self._start | (start.values if start else {})),
+            "lbx": variables.join(lower),
+            "ubx": variables.join(upper),
+            "lbg": constraints.join(lower),
+            "ubg": constraints.join(upper),
+            "p": self._parameters.join(self._defaults | dict(parameters or {})),
+        }
+        if warm and start:
+            given |= {"lam_x0": variables.join(start.bound_prices), "lam_g0": constraints.join(start.prices)}
+        solver = self._solver(warm)
+        found = solver(**given)
+        status, values = solver.stats()["return_status"], variables.split(found["x"])
+        return Point(
+            converged=status in ("Solve_Succeeded", "Solved_To_Acceptable_Level", "Feasible_Point_Found"),
+            status=status.replace("_", " ").lower(),
+            objective=float(found["f"]),
+            values=values,
+            bound_prices=variables.split(found["lam_x"]),
+            prices=constraints.split(found["lam_g"]),
+            excess=sum(
+                weight * float(values[name].sum(where=values[name] > NEGLIGIBLE_GIVE))
+                for name, weight in self._excess_weights.items()
+            ),
+        )
+
+    def _solver(self, warm: bool) -> Any:
+        if warm not in self._solvers:
+            options = {
+                "ipopt": _OPTIONS | (_WARM_OPTIONS if warm else {}),
+                "print_time": False,
+                "show_eval_warnings": False,
+                "inputs_check": False,  # it would print a warning when fixed variables leave no freedom
+                "calc_lam_p": False,
+                "no_nlp_grad": True,
+            }
+            self._solvers[warm] = self._build(options, like=self._solvers.get(False))
+        return self._solvers[warm]
+
+    def _build(self, options: dict[str, Any], like: Any) -> Any:
+        if like is not None:  # the derivatives are what takes time
+            known = {name: like.get_function(f"nlp_{name}") for name in ("grad_f", "jac_g")}
+            known["hess_lag"] = like.get_function("nlp_hess_l")
+            return ca.nlpsol("warm", "ipopt", like.oracle(), options | known)
+        equations = {
+            "x": ca.vertcat(*self._variables.columns),
+            "p": ca.vertcat(*self._parameters.columns),
+            "f": ca.densify(self._objective),
+            "g": ca.densify(ca.vertcat(*self._constraints.columns)),
+        }
+        return ca.nlpsol("cold", "ipopt", equations, options | {"expand": self._variables.size <= EXPANDED_UP_TO})

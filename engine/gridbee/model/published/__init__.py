@@ -1,0 +1,1 @@
+"""What the papers printed: their scenarios, limits and answers. Data only; no solver reads an answer from here."""

@@ -1,0 +1,34 @@
+"""How many solves a method that calls IPOPT may still make."""
+
+import math
+
+from gridbee.problems.base import Effort
+
+
+class Allowance:
+    """Counts solves against the budget and the clock, and keeps the history of the best feasible objective."""
+
+    def __init__(self, effort: Effort, default_limit_s: float) -> None:
+        self.clock = effort.clock
+        self.clock.default_limit(default_limit_s)
+        self.budget = effort.budget or math.inf
+        self.solves = 0
+        self.history: list[tuple[int, float]] = []
+
+    @property
+    def spent(self) -> bool:
+        """True once another solve of the usual length would overrun. The first is always allowed."""
+        if self.solves == 0:
+            return False
+        return self.solves >= self.budget or self.clock.remaining_s <= self.clock.elapsed_s / self.solves
+
+    @property
+    def limit_note(self) -> str:
+        limit = "budget" if self.solves >= self.budget else f"time limit of {self.clock.limit_s:g} s"
+        return f"The {limit} ended the search early: this is the best so far."
+
+    def count(self, share: float, feasible_objective: float | None = None) -> None:
+        self.solves += 1
+        if feasible_objective is not None and (not self.history or feasible_objective < self.history[-1][1]):
+            self.history.append((self.solves, feasible_objective))
+        self.clock.report(share, self.history[-1][1] if self.history else None)

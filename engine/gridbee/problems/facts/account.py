@@ -1,0 +1,81 @@
+"""What an allocation is worth against no device, in figures and in words."""
+
+from dataclasses import dataclass
+
+from gridbee.model.errors import listed
+from gridbee.model.scenarios.facts import HOURS_A_YEAR
+from gridbee.model.types import Json
+from gridbee.problems.facts.replay import Replay
+
+
+@dataclass(frozen=True)
+class Baseline:
+    """The scenario without devices. If that is infeasible, `replay` is its nearest miss."""
+
+    replay: Replay
+    load_mw: float
+    most_load_share: float | None  # sought only when it is infeasible
+    failure: str
+
+    @property
+    def cost_per_h(self) -> float | None:
+        return self.replay.total_per_h if self.replay.feasible else None
+
+    @property
+    def shortfall(self) -> str:
+        """Why there is no cost without devices."""
+        if self.failure and (self.most_load_share is None or self.most_load_share >= 1):
+            return f"Without devices IPOPT failed numerically ({self.failure}), so there is no cost to compare with."
+        if self.most_load_share is None or self.most_load_share >= 1:
+            return "Without devices the scenario is infeasible, and shedding load does not help."
+        served = f"{self.most_load_share:.1%} of the load ({self.most_load_share * self.load_mw:.5g} MW)"
+        return f"Without devices the scenario is infeasible: at most {served} can be served."
+
+
+def figures(baseline: Baseline, answer: Replay) -> Json:
+    """A saving is claimed only between two feasible points."""
+    saving = payback = None
+    if answer.feasible and baseline.cost_per_h is not None and answer.generation_per_h is not None:
+        fuel_saved = (baseline.cost_per_h - answer.generation_per_h) * HOURS_A_YEAR
+        saving = fuel_saved - sum(device["cost_per_h"] for device in answer.devices) * HOURS_A_YEAR
+        payback = answer.investment / fuel_saved if answer.devices and fuel_saved > 0 else None
+    return {
+        "devices": answer.devices,
+        "generation_per_h": answer.generation_per_h,
+        "investment": answer.investment,
+        "saving_per_year": saving,
+        "payback_years": payback,
+        "load_mw": baseline.load_mw,
+        "initial_violations": baseline.replay.violations,
+        "max_load_share_without_devices": baseline.most_load_share,
+    }
+
+
+def summary(baseline: Baseline, answer: Replay, sought_devices: bool, is_cost: bool) -> str:
+    names, total = listed([f"the {device['name']}" for device in answer.devices], most=4), answer.total_per_h
+    if not answer.feasible or total is None:
+        if is_cost and total is not None:
+            return f"This solution costs {total:,.2f} $/h and breaks {len(answer.violations)} of the limits."
+        if baseline.cost_per_h is not None:
+            return "No feasible dispatch was found with these devices."
+        return baseline.shortfall + " No feasible allocation was found." * (sought_devices or bool(answer.devices))
+    if not answer.devices:
+        return f"{'No device pays: the' if sought_devices else 'The'} cost is {total:,.2f} $/h without devices."
+    if baseline.cost_per_h is None:
+        return f"With {names}, all load is served at {total:,.2f} $/h. {baseline.shortfall}"
+    change = "falls" if total <= baseline.cost_per_h else "rises"
+    return f"With {names}, the cost {change} from {baseline.cost_per_h:,.2f} to {total:,.2f} $/h, investment included."
+
+
+def notes(baseline: Baseline, answer: Replay) -> tuple[str, ...]:
+    found = [
+        f"Branch {device['branch']} has no rating: its {device['type'].upper()} is sized for "
+        f"{device['assumed_rating_mva']:g} MVA (set unrated_mva to change that)."
+        for device in answer.devices
+        if device["assumed_rating_mva"]
+    ]
+    if baseline.cost_per_h is None and baseline.replay.state is not None and answer.devices:
+        broken = baseline.replay.violations
+        more = f" And {len(broken) - 5} more." * (len(broken) > 5)
+        found.append(f"The least that must give without devices: {' '.join(item.message for item in broken[:5])}{more}")
+    return tuple(found)

@@ -1,0 +1,233 @@
+"""FACTS allocation: the devices, places and settings with the least generation cost plus investment."""
+
+from collections.abc import Mapping
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from gridbee.flow.circuit import Circuit, cut_off_notes
+from gridbee.model.grid import BASE_MVA, Grid
+from gridbee.model.options import require
+from gridbee.model.plain import digest
+from gridbee.model.published import idris
+from gridbee.model.result import Status
+from gridbee.model.scenarios.facts import FactsScenario, FactsSolution
+from gridbee.model.types import Json
+from gridbee.model.violation import POWER_TOLERANCE_MVA, Violation
+from gridbee.optimizers.seam import Landscape, Vector
+from gridbee.optimizers.settings import MOST_MEMBERS
+from gridbee.problems.allowance import Allowance
+from gridbee.problems.base import Answer, Effort, Problem, Verdict
+from gridbee.problems.facts import account
+from gridbee.problems.facts.devices import Market, Place
+from gridbee.problems.facts.generation import Generation
+from gridbee.problems.facts.model import Offer
+from gridbee.problems.facts.placing import Placer
+from gridbee.problems.facts.replay import Replay, dispatched_grid, placed, replay
+from gridbee.problems.facts.search import FactsSearch
+from gridbee.problems.facts.sizing import Plan, Sizer
+
+AUTO_LIMIT_S = 60
+EXACT_LIMIT_S = 300
+SETS_A_SECOND_AND_NODE = 600  # a cautious figure, so that what counts as affordable does not depend on the machine
+DECIMALS = 11
+
+# Each candidate is an optimal power flow, so populations are small.
+_SMALL_COLONY = {"n": 6, "m": 4, "e": 1, "nep": 10, "nsp": 4}
+_TUNED: dict[str, Json] = {
+    "bees": _SMALL_COLONY,
+    "improved-bees": _SMALL_COLONY | {"sc": 20, "rep_nenh": 4, "rep_naban": 10},
+    "ga": {"population": 20, "mutation": 0.1},
+    "pso": {"particles": 12},
+    "selective-pso": {"particles": 12},
+    "sa": {"chains": 3},
+    "tabu": {"neighbours": 12, "patience": 8},
+    "de": {"population": 20},
+}
+
+
+class Facts(Problem[Grid, FactsScenario]):
+    name = "facts"
+    case_type = Grid
+    scenario_type = FactsScenario
+    unit = "$/h"
+    default_budget = 600
+
+    def __init__(self, case: Grid, scenario: FactsScenario) -> None:
+        super().__init__(case, scenario)
+        grid = scenario.apply(case)
+        self._notes = cut_off_notes(case, grid)
+        self.circuit = Circuit.of(grid)
+        self._generation = Generation(self.circuit)
+        self._market = Market(case, self.circuit, scenario)
+        self._bare = self._sizer_for([])
+        self._sizer = self._sizer_for(self._market.places) if scenario.most_devices else self._bare
+        self._search = FactsSearch(self._sizer, scenario.most_devices)
+        self._plans_given: dict[str, Plan] = {}
+
+    def warm_up(self, method: str) -> None:
+        _ = self._sizer.model
+
+    def parameters(self, method: str, preset: str | None, guided: bool) -> Mapping[str, Any] | None:
+        return _TUNED.get(method, {}) if preset is None else super().parameters(method, preset, guided)
+
+    def presets(self, method: str) -> Mapping[str, Mapping[str, Any]]:
+        return idris.optimizer_presets(method, min(max(1, self.scenario.most_devices), MOST_MEMBERS // 615))
+
+    def landscape(self, guided: bool) -> Landscape:
+        return self._search.landscape(guided)
+
+    def answer(self, candidate: Vector, guided: bool) -> Json:
+        return self._solution(self._search.plan(candidate, guided), self._sizer)
+
+    def auto(self, effort: Effort) -> Answer:
+        self._sizer.forget()
+        allowance = Allowance(effort, AUTO_LIMIT_S)
+        placer = Placer(self._sizer, self.scenario.most_devices, allowance)
+        placer.search()
+        return self._claim(placer, allowance, Status.BEST_FOUND if len(self._sizer.offer) else Status.LOCAL_OPTIMUM)
+
+    def exact(self, effort: Effort) -> Answer:
+        """What `auto` finds, and then every set of places that could beat it."""
+        self._sizer.forget()
+        allowance = Allowance(effort, EXACT_LIMIT_S)
+        placer = Placer(self._sizer, self.scenario.most_devices, allowance)
+        placer.search()
+        if placer.stopped or placer.hopeless or not len(self._sizer.offer):
+            return self._claim(placer, allowance, Status.BEST_FOUND if placer.stopped else Status.LOCAL_OPTIMUM)
+        affordable = int(
+            min(allowance.budget, allowance.clock.limit_s * SETS_A_SECOND_AND_NODE / self.circuit.size, 1e6)
+        )
+        if (sets := placer.sets_left(affordable)) is None:
+            note = (
+                f"Enumeration is not affordable: {len(self._sizer.offer)} places give more than the {affordable:,} sets "
+                "that the time limit and the budget allow. This is the local search's answer. Allow fewer devices, "
+                "types or places, or more time."
+            )
+            return self._claim(placer, allowance, Status.BEST_FOUND, note)
+        placer.enumerate(sets)
+        if placer.stopped:
+            return self._claim(placer, allowance, Status.BEST_FOUND)
+        note = f"All {len(sets):,} sets of places that could pay were solved: the best of local solves, not a proof."
+        return self._claim(placer, allowance, Status.LOCAL_OPTIMUM, note)
+
+    def solved_case(self, solution: Json) -> Grid:
+        completed = self._completed(FactsSolution.of(solution))
+        require(completed.generator_p_mw is not None, "There is no dispatch to apply: no power flow was found.")
+        return dispatched_grid(self._market, completed)
+
+    def verify(self, solution: Json) -> Verdict:
+        given = FactsSolution.of(solution)
+        was_sought = digest(given) in self._plans_given
+        completed = given if was_sought else self._completed(given)
+        plan, baseline = self._plans_given.get(digest(completed)), self._baseline
+        answer = self._replay(completed, plan)
+        is_cost = answer.feasible or plan is None  # a nearest miss is no dispatch that anyone could run
+        details = account.figures(baseline, answer) | {
+            "initial_prices_per_mwh": self._prices(self._bare.size(())),
+            "prices_per_mwh": self._prices(plan),
+        }
+        return Verdict(
+            solution=_stated(completed),
+            objective=answer.total_per_h if is_cost else None,
+            violations=answer.violations,
+            summary=account.summary(baseline, answer, was_sought and len(self._sizer.offer) > 0, is_cost),
+            initial_objective=baseline.cost_per_h,
+            details=details,
+            notes=(*self._notes, *account.notes(baseline, answer)),
+            before=baseline.replay.state,
+            after=answer.state,
+        )
+
+    def most_load_share(self, solution: Json) -> float | None:
+        """The largest multiple of the scenario's load that these devices allow, each within the size bought."""
+        settings = placed(self._market, self._completed(FactsSolution.of(solution)))
+        sizer = self._sizer_for(list(settings)) if settings else self._bare
+        bought = np.array([np.inf if place.type == "tcpst" else abs(setting) for place, setting in settings.items()])
+        shares = sizer.offer.shares(np.nan_to_num(bought, posinf=1e9) * [[1], [-1]])
+        return sizer.model.most_load(np.minimum(shares, 1))
+
+    def _sizer_for(self, places: list[Place]) -> Sizer:
+        return Sizer(Offer(self._market, places), self._generation)
+
+    @cached_property
+    def _baseline(self) -> account.Baseline:
+        plan = self._bare.size(())
+        replayed = self._replay(FactsSolution.of(self._solution(plan, self._bare, remember=False)), plan)
+        most_load_share = None if replayed.feasible else self._bare.model.most_load(np.zeros((2, 0)))
+        return account.Baseline(replayed, BASE_MVA * float(self.circuit.load.real.sum()), most_load_share, plan.failure)
+
+    def _replay(self, solution: FactsSolution, plan: Plan | None) -> Replay:
+        if solution.generator_p_mw is not None:
+            return replay(self._market, self._generation, solution)
+        if plan is not None and plan.failure:
+            kind, message = "numerical failure", f"IPOPT failed numerically ({plan.failure}); a dispatch may exist."
+        else:
+            kind, message = (
+                "power flow",
+                "No dispatch gives a power flow, even with the limits lifted: the voltage collapses.",
+            )
+        return Replay(None, (Violation(kind, None, None, None, message),))
+
+    def _completed(self, solution: FactsSolution) -> FactsSolution:
+        """A list of devices alone, with the settings and the dispatch that the optimal power flow gives it."""
+        if solution.generator_p_mw is not None:
+            return solution
+        settings = placed(self._market, solution)
+        sizer = self._sizer_for(list(settings)) if settings else self._bare
+        return FactsSolution.of(self._solution(sizer.dispatch(dict(enumerate(settings.values()))), sizer))
+
+    def _solution(self, plan: Plan, sizer: Sizer, remember: bool = True) -> Json:
+        circuit, generators = self.circuit, self.circuit.grid.generators
+        settings = np.round(np.nan_to_num(plan.settings), DECIMALS - 2).tolist()
+        places = [sizer.offer.places[number] for number in plan.chosen]
+        solution: Json = {"devices": list(map(self._market.stated, places, settings))}
+        if plan.solved:
+            p_mw = np.zeros(len(generators))
+            p_mw[circuit.unit_rows] = plan.p_mw
+            v_pu = np.nan_to_num(circuit.at_buses(plan.v_pu)[generators.bus], nan=1)
+            solution["generator_p_mw"] = (np.round(p_mw, DECIMALS - 3) + 0.0).tolist()
+            solution["generator_v_pu"] = np.round(v_pu, DECIMALS).tolist()
+        if remember:
+            self._plans_given[digest(FactsSolution.of(solution))] = plan
+        return solution
+
+    def _prices(self, plan: Plan | None) -> list[float] | None:
+        """$/MWh at each bus, in the case's order."""
+        return self.circuit.at_buses(plan.price_per_mwh).tolist() if plan and plan.feasible else None
+
+    def _claim(self, placer: Placer, allowance: Allowance, status: Status, *notes: str) -> Answer:
+        best, shortage = placer.best, self._shortage()
+        if placer.stopped:
+            notes += (allowance.limit_note,)
+        if placer.hopeless and not best.feasible:
+            notes += ("No feasible point was found even with a device at every place.",)
+        return Answer(
+            solution=self._solution(best, self._sizer),
+            objective=best.total_per_h if best.feasible else None,
+            status=status if best.feasible else Status.PROVEN_INFEASIBLE if shortage else Status.NONE_FOUND,
+            lower_bound=self._generation.lossless_bound_per_h() if best.feasible else None,
+            evaluations=allowance.solves,
+            history=tuple(allowance.history),
+            violations=shortage,
+            notes=notes,
+        )
+
+    def _shortage(self) -> tuple[Violation, ...]:
+        load_mw, capacity_mw = self._generation.least_output_mw, float(self.circuit.units.p_max.sum())
+        if load_mw is None or load_mw <= capacity_mw + POWER_TOLERANCE_MVA:
+            return ()
+        message = (
+            f"The load of {load_mw:.6g} MW is above the {capacity_mw:.6g} MW that the running generators can give."
+        )
+        return (Violation("capacity", None, load_mw, capacity_mw, message),)
+
+
+def _stated(solution: FactsSolution) -> Json:
+    """As JSON data, without the fields that do not apply."""
+
+    def given(fields: Json) -> Json:
+        return {name: value for name, value in fields.items() if value is not None}
+
+    return given(solution.to_dict()) | {"devices": [given(device.to_dict()) for device in solution.devices]}

@@ -1,0 +1,123 @@
+"""A FACTS solution run in pandapower with its devices in place: its limits and its cost, without the AC model."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gridbee.flow.circuit import Circuit
+from gridbee.flow.operating_limits import NO_FLOW, network_violations, shared_flow
+from gridbee.model.flow_state import FlowState
+from gridbee.model.grid import Grid
+from gridbee.model.options import require
+from gridbee.model.scenarios.facts import FactsSolution
+from gridbee.model.types import Json
+from gridbee.model.violation import POWER_TOLERANCE_MVA, Violation
+from gridbee.problems.facts.devices import Market, Place
+from gridbee.problems.facts.generation import Generation
+
+SETTING_TOLERANCE = 1e-6
+
+
+@dataclass(frozen=True)
+class Replay:
+    state: FlowState | None
+    violations: tuple[Violation, ...]
+    generation_per_h: float | None = None
+    devices: tuple[Json, ...] = ()  # each with its size and its price
+
+    @property
+    def feasible(self) -> bool:
+        return not self.violations
+
+    @property
+    def investment(self) -> float:
+        return sum(device["investment"] for device in self.devices)
+
+    @property
+    def total_per_h(self) -> float | None:
+        if self.generation_per_h is None:
+            return None
+        return self.generation_per_h + sum(device["cost_per_h"] for device in self.devices)
+
+
+def placed(market: Market, solution: FactsSolution) -> dict[Place, float]:
+    """Each device's setting, or NaN where it is left open."""
+    settings: dict[Place, float] = {}
+    for device in solution.devices:
+        place = market.place_of(device)
+        require(place not in settings, f"The {market.name_of(place)} is listed twice; a place takes one of each type.")
+        settings[place] = np.nan if device.setting is None else device.setting
+    return settings
+
+
+def dispatched_grid(market: Market, solution: FactsSolution) -> Grid:
+    """Generators at one node all hold the first one's voltage."""
+    circuit, generators = market.circuit, market.circuit.grid.generators
+    p_mw, v_pu = np.array(solution.generator_p_mw), np.array(solution.generator_v_pu)
+    for name, values in (("generator_p_mw", p_mw), ("generator_v_pu", v_pu)):
+        require(
+            values.shape == (len(generators),),
+            f"{name} takes a value for each of the {len(generators)} generators, running or not; it has {values.size}.",
+        )
+    held = v_pu[circuit.unit_rows]
+    require(
+        bool(((held > 0) & (held <= 10)).all()),
+        "generator_v_pu is in per unit, such as 1.02, for each running generator.",
+    )
+    _, first, of_unit = np.unique(circuit.unit_node, return_index=True, return_inverse=True)
+    v_pu = generators.v_pu.copy()
+    v_pu[circuit.unit_rows] = held[first][of_unit]
+    return market.with_devices(placed(market, solution)).with_generators(p_mw=p_mw, v_pu=v_pu)
+
+
+def replay(market: Market, generation: Generation, solution: FactsSolution) -> Replay:
+    grid, settings = dispatched_grid(market, solution), placed(market, solution)
+    broken_rules = (*_device_violations(market, settings), *_stopped_violations(market.circuit, grid))
+    if (state := shared_flow(grid)) is None:
+        return Replay(None, (NO_FLOW, *broken_rules))
+    return Replay(
+        state,
+        (*network_violations(state, Circuit.of(grid), dispatched=True), *broken_rules),
+        generation.cost_per_h(state.generator_mva.real[market.circuit.unit_rows]),
+        tuple(_priced(market, place, setting, state) for place, setting in settings.items()),
+    )
+
+
+def _priced(market: Market, place: Place, setting: float, state: FlowState) -> Json:
+    size_mvar = market.size_mvar(place, setting, state)
+    investment = float(market.price(place.type, size_mvar)) + market.scenario.fixed_charge
+    assumed = market.uses_rating(place) and np.isnan(market.own_rating_mva[place.row])
+    return market.stated(place, setting) | {
+        "name": market.name_of(place),
+        "size_mvar": size_mvar,
+        "investment": investment,
+        "cost_per_h": investment * market.scenario.share_per_h,
+        "assumed_rating_mva": float(market.rating_mva[place.row]) if assumed else None,
+    }
+
+
+def _device_violations(market: Market, settings: dict[Place, float]) -> list[Violation]:
+    found, most = [], market.scenario.max_devices
+    if most is not None and len(settings) > most:
+        message = f"The number of devices is {len(settings)}, above the limit of {most}."
+        found.append(Violation("device count", None, len(settings), most, message))
+    for place, setting in settings.items():
+        name, (low, high) = market.name_of(place), market.scenario.range_of(place.type)
+        if place not in market.places:
+            message = f"The {name} is not among the types and places allowed."
+            found.append(Violation("device place", market.id_of(place), None, None, message))
+        if not low - SETTING_TOLERANCE <= setting <= high + SETTING_TOLERANCE:
+            message = f"The {name} is set to {setting:g}, outside its range of {low:g} to {high:g}."
+            found.append(
+                Violation("device range", market.id_of(place), setting, low if setting < low else high, message)
+            )
+    return found
+
+
+def _stopped_violations(circuit: Circuit, grid: Grid) -> list[Violation]:
+    generators = grid.generators
+    stopped = np.setdiff1d(np.flatnonzero(abs(generators.p_mw) > POWER_TOLERANCE_MVA), circuit.unit_rows)
+    return [
+        Violation("generator P", key, float(p_mw), 0.0, f"Generator {key} is out, and cannot give {p_mw:g} MW.")
+        for key, p_mw in zip(generators.ids_at(stopped), generators.p_mw[stopped], strict=True)
+    ]
