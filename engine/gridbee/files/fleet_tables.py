@@ -12,7 +12,7 @@ from gridbee.files.loss_table import loss_frame, read_losses
 from gridbee.files.raw_table import RawTable
 from gridbee.files.table import Column, Findings, Table, loose_key, parse_table
 from gridbee.model.errors import Fault, InputError
-from gridbee.model.fleet import Fleet, Fuels, Units, Zone, within
+from gridbee.model.fleet import Fleet, Fuels, Units, Zone
 from gridbee.model.types import Id
 
 MOST_FUEL_ROWS = 10_000
@@ -142,12 +142,11 @@ def _zones(table: Table, ids: list[Id]) -> tuple[Zone, ...]:
 
 
 def _check_reach(fleet: Fleet, table: Table) -> None:
-    low, high = fleet.window(fleet.units.p_prev)
-    for unit, ranges in enumerate(fleet.allowed_ranges):
+    for unit, reachable in enumerate(fleet.reachable_ranges()):
         row, key = int(fleet.fuel_rows[unit][0]), fleet.units.ids[unit]
-        if not ranges:
+        if not fleet.allowed_ranges[unit]:
             table.fault(row, "unit", f"prohibited zones cover the whole range of unit {key}.")
-        elif not within(ranges, low[unit], high[unit]):
+        elif not reachable:
             cause = f"from {fleet.units.p_prev[unit]:g} MW, unit {key} cannot ramp to any output that it is allowed."
             table.fault(row, "p_prev", cause)
 

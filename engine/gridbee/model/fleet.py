@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import chain
 from typing import TypeAlias
 
 import numpy as np
@@ -104,12 +105,21 @@ class Fleet:
             ranges[zone.unit] = _merged(below + above)
         return ranges
 
-    def window(self, previous_mw: Floats) -> tuple[Floats, Floats]:
-        """The least and the most that each unit can give, an hour after these outputs (NaN: unknown)."""
+    def forbidden_ranges(self, unit: int) -> list[Range]:
+        """The gaps in a unit's allowed outputs, from its minimum to its maximum."""
+        edges = [self.p_min[unit], *chain(*self.allowed_ranges[unit]), self.p_max[unit]]
+        return [(low, high) for low, high in zip(edges[::2], edges[1::2], strict=True) if low < high]
+
+    def window(self, hours: int = 1) -> tuple[Floats, Floats]:
+        """The least and the most that each unit can ramp to from its previous output."""
+        units = self.units
         return (
-            np.fmax(self.p_min, previous_mw - self.units.ramp_down),
-            np.fmin(self.p_max, previous_mw + self.units.ramp_up),
+            np.fmax(self.p_min, units.p_prev - hours * units.ramp_down),
+            np.fmin(self.p_max, units.p_prev + hours * units.ramp_up),
         )
+
+    def reachable_ranges(self, hours: int = 1) -> list[list[Range]]:
+        return list(map(within, self.allowed_ranges, *self.window(hours)))
 
     def fuel_at(self, unit: int, p_mw: Floats) -> Ints:
         """The row of `fuels` that counts at each output: the cheapest that covers it, or else the nearest."""
@@ -144,9 +154,7 @@ class Fleet:
     @property
     def deliverable_mw(self) -> Range:
         """The least and the most demand that the first hour can meet."""
-        low, high = self.window(self.units.p_prev)
-        reach = [within(ranges, *ends) for ranges, *ends in zip(self.allowed_ranges, low, high, strict=True)]
-        least, most = np.array([(ranges[0][0], ranges[-1][1]) for ranges in reach]).T
+        least, most = np.array([(ranges[0][0], ranges[-1][1]) for ranges in self.reachable_ranges()]).T
         return float(least.sum() - self.loss_mw(least)), float(most.sum() - self.loss_mw(most))
 
 
