@@ -15,6 +15,8 @@ _HOMES = {
     "solve": "gridbee.studies.solve",
     "check": "gridbee.studies.solve",
     "compare": "gridbee.studies.compare",
+    "screen": "gridbee.studies.screen",
+    "sweep": "gridbee.studies.sweep",
 }
 __all__ = sorted(_HOMES)
 

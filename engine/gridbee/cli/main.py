@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from gridbee import __version__
-from gridbee.cli import app, cases, solve
+from gridbee.cli import app, cases, compare, solve, transmission
 from gridbee.model.errors import InputError
 
 commands = typer.Typer(add_completion=False, pretty_exceptions_enable=False)
@@ -17,6 +17,9 @@ for command in (
     cases.flow,
     solve.solve,
     solve.check,
+    compare.compare,
+    transmission.screen,
+    transmission.sweep,
 ):
     commands.command()(command)
 

@@ -21,10 +21,14 @@ _BAND = {"v_min": 0.9, "v_max": 1.1}
 STUDIES = {
     "S1": Study("Bus 5 load x2", "ieee9", {**_BAND, "bus_load": {5: 2}}, 7889.07),
     "S2": Study("Bus 5 load x3", "ieee9", {**_BAND, "bus_load": {5: 3}}, 11237.91),
-    "S3": Study("Bus 5 load x3, generator 3 out", "ieee9", {**_BAND, "bus_load": {5: 3}, "generators_out": [3]}, 14768.94),
+    "S3": Study(
+        "Bus 5 load x3, generator 3 out", "ieee9", {**_BAND, "bus_load": {5: 3}, "generators_out": [3]}, 14768.94
+    ),
     "S4": Study("Bus 9 load x2", "ieee9", {**_BAND, "bus_load": {9: 2}}, 9089.82),
     "S5": Study("Bus 9 load x3", "ieee9", {**_BAND, "bus_load": {9: 3}}, 14628.89),
-    "S6": Study("Bus 9 load x2, generator 2 out", "ieee9", {**_BAND, "bus_load": {9: 2}, "generators_out": [2]}, 13592.66),
+    "S6": Study(
+        "Bus 9 load x2, generator 2 out", "ieee9", {**_BAND, "bus_load": {9: 2}, "generators_out": [2]}, 13592.66
+    ),
     "30-bus x1.735": Study(
         "Ratings off, as the paper's cost implies",
         "ieee30-rated",
@@ -34,7 +38,7 @@ STUDIES = {
     # Not in the paper: with its ratings the network cannot carry the paper's load, so these two stand in.
     "30-bus x1.30": Study("Ratings on: devices are needed", "ieee30-rated", {**_BAND, "load_scale": 1.3}),
     "30-bus x1.03": Study("Ratings on: congested", "ieee30-rated", {**_BAND, "load_scale": 1.03}),
-}  # fmt: skip
+}
 
 
 def optimizer_presets(method: str, devices: int) -> dict[str, Json]:

@@ -70,7 +70,7 @@ class FactsScenario(NetworkScenario):
         for name, price in (("svc_price", self.svc_price), ("tcsc_price", self.tcsc_price)):
             require(
                 bool((np.diff(sizes * np.polyval(price, sizes)) >= 0).all()),
-                f"With {name} {price}, a larger device would cost less than a smaller one below {PRICE_FIT_MVAR:g} MVAr.",
+                f"With {name} {price}, a larger device costs less than a smaller, below {PRICE_FIT_MVAR:g} MVAr.",
             )
 
     @property

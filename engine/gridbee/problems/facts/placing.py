@@ -18,15 +18,15 @@ class _Spent(Exception):
 
 
 class Placer:
-    """`best` always holds the best plan so far with at most `most` devices; it starts with none."""
+    """`best` always holds the best plan so far with at most `most` devices."""
 
-    def __init__(self, sizer: Sizer, most: int, allowance: Allowance) -> None:
+    def __init__(self, sizer: Sizer, most: int, allowance: Allowance, incumbent: Plan | None = None) -> None:
         self._sizer, self._most, self._allowance = sizer, most, allowance
         self._share = 0.0
         self._screened: tuple[int, ...] = ()
         self.hopeless = False  # not even a device at every place is feasible
         self.stopped = False
-        self.best = sizer.size(())
+        self.best = incumbent or sizer.size(())
         allowance.count(0, self.best.total_per_h if self.best.feasible else None)
 
     def search(self) -> None:
@@ -35,7 +35,7 @@ class Placer:
             return
         self.stopped = True
         with suppress(_Spent):
-            bare, relaxed = self.best, self._everywhere(prorated=True)
+            bare, relaxed = self._size(()), self._everywhere(prorated=True)
             self.hopeless = not relaxed.feasible and not bare.feasible
             self._screened = self._by_use(relaxed) if relaxed.solved else ()
             self._size(self._screened[: self._most])

@@ -1,6 +1,6 @@
 """FACTS allocation: the devices, places and settings with the least generation cost plus investment."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from functools import cached_property
 from typing import Any
 
@@ -101,9 +101,9 @@ class Facts(Problem[Grid, FactsScenario]):
         )
         if (sets := placer.sets_left(affordable)) is None:
             note = (
-                f"Enumeration is not affordable: {len(self._sizer.offer)} places give more than the {affordable:,} sets "
-                "that the time limit and the budget allow. This is the local search's answer. Allow fewer devices, "
-                "types or places, or more time."
+                f"Enumeration is not affordable: {len(self._sizer.offer)} places give more than the {affordable:,} "
+                "sets that the time limit and the budget allow. This is the local search's answer. Allow fewer "
+                "devices, types or places, or more time."
             )
             return self._claim(placer, allowance, Status.BEST_FOUND, note)
         placer.enumerate(sets)
@@ -111,6 +111,16 @@ class Facts(Problem[Grid, FactsScenario]):
             return self._claim(placer, allowance, Status.BEST_FOUND)
         note = f"All {len(sets):,} sets of places that could pay were solved: the best of local solves, not a proof."
         return self._claim(placer, allowance, Status.LOCAL_OPTIMUM, note)
+
+    def by_device_count(self) -> Iterator[Answer]:
+        """What `auto` finds with 0, 1, 2... devices allowed. Each search builds on the sets solved before it."""
+        best = None
+        for most in range(min(self.scenario.most_devices, len(self._sizer.offer)) + 1):
+            allowance = Allowance(Effort(), AUTO_LIMIT_S)
+            placer = Placer(self._sizer, most, allowance, best)
+            placer.search()
+            best = placer.best
+            yield self._claim(placer, allowance, Status.BEST_FOUND)
 
     def solved_case(self, solution: Json) -> Grid:
         completed = self._completed(FactsSolution.of(solution))

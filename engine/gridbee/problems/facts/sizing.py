@@ -58,6 +58,7 @@ class Sizer:
     def __init__(self, offer: Offer, generation: Generation) -> None:
         self.offer, self._generation = offer, generation
         self._plans: dict[tuple[tuple[int, ...], tuple[float, ...]], Plan] = {}
+        self._relaxed: dict[bool, Plan] = {}
 
     @cached_property
     def model(self) -> FactsModel:
@@ -95,7 +96,10 @@ class Sizer:
 
     def everywhere(self, prorated: bool) -> Plan:
         """The relaxation: a device at every place, with its fixed cost left out or `prorated` by its use."""
-        return self._solve(tuple(range(len(self.offer))), np.full(len(self.offer), math.nan), prorated)
+        if prorated not in self._relaxed:
+            places = tuple(range(len(self.offer)))
+            self._relaxed[prorated] = self._solve(places, np.full(len(places), math.nan), prorated)
+        return self._relaxed[prorated]
 
     def used(self, plan: Plan) -> tuple[int, ...]:
         return tuple(number for number, share in zip(plan.chosen, self.use(plan), strict=True) if share > IDLE_SHARE)

@@ -1,8 +1,6 @@
 """Optimal reactive power dispatch: generator voltages, taps and shunts for the least loss."""
 
-from collections.abc import Mapping
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
@@ -20,8 +18,6 @@ from gridbee.problems.reactive.exact import local_optimum
 from gridbee.problems.reactive.model import ReactiveModel
 from gridbee.problems.reactive.search import ReactiveSearch
 from gridbee.problems.reactive.settings import control_violations, with_settings
-
-_TUNED: dict[str, Json] = {}
 
 
 class Reactive(Problem[Grid, ReactiveScenario]):
@@ -52,9 +48,6 @@ class Reactive(Problem[Grid, ReactiveScenario]):
 
     def warm_up(self, method: str) -> None:
         _ = self._model if method in ("auto", "exact") else self._search
-
-    def parameters(self, method: str, preset: str | None, guided: bool) -> Mapping[str, Any] | None:
-        return _TUNED.get(method, {}) if guided and preset is None else super().parameters(method, preset, guided)
 
     def landscape(self, guided: bool) -> Landscape:
         return self._search.landscape(guided)
@@ -106,19 +99,14 @@ class Reactive(Problem[Grid, ReactiveScenario]):
         if after is None:
             return NO_FLOW.message
         if broken:
-            return f"These settings lose {after.loss_mw:.3f} MW and break {_limits(broken)}."
+            return f"These settings lose {after.loss_mw:.3f} MW and break {broken} of the limits."
         if self._before is None:
             return f"These settings lose {after.loss_mw:.3f} MW within every limit; the case's own give no power flow."
-        saved_mw = self._before.loss_mw - after.loss_mw
-        change = f"The loss {'falls' if saved_mw >= 0 else 'rises'} from {self._before.loss_mw:.3f} to {after.loss_mw:.3f} MW"
+        verb = "falls" if after.loss_mw <= self._before.loss_mw else "rises"
+        change = f"The loss {verb} from {self._before.loss_mw:.3f} to {after.loss_mw:.3f} MW"
         if self.scenario.voltage_weight:
             deviations = self._deviation_pu(self._before), self._deviation_pu(after)
             change += " and the voltage deviation goes from {:.3f} to {:.3f} pu".format(*deviations)
-        broken_before = len(network_violations(self._before, self.circuit))
-        return (
-            f"{change}, within every limit{f' (the case as it stands breaks {broken_before})' * bool(broken_before)}."
-        )
-
-
-def _limits(count: int) -> str:
-    return f"{count} limit{'s' * (count != 1)}"
+        if broken_before := len(network_violations(self._before, self.circuit)):
+            return f"{change}, within every limit; the case as it stands breaks {broken_before}."
+        return f"{change}, within every limit."

@@ -1,0 +1,65 @@
+"""`gridbee screen` and `gridbee sweep`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import gridbee
+from gridbee.cli.output import LINES_SHOWN, CaseArgument, JsonFlag, print_json, print_table, progress_bar
+from gridbee.cli.scenario import FACTS, NETWORKS, REACTIVE, with_scenario
+from gridbee.files.json_file import read_json
+from gridbee.model.types import Json
+
+ProblemArgument = Annotated[str, typer.Argument(metavar="PROBLEM", help="reactive or facts.")]
+
+
+@with_scenario(NETWORKS, REACTIVE, FACTS)
+def screen(
+    problem: ProblemArgument,
+    case: CaseArgument,
+    scenario: Json,
+    solution: Annotated[
+        Path | None, typer.Option(metavar="FILE.json", help="A solution or a result. Without it, auto solves first.")
+    ] = None,
+    as_json: JsonFlag = False,
+) -> None:
+    """The single branch outages that break a limit or split the grid, before and after an answer."""
+    from gridbee.studies.screen import require_transmission
+
+    require_transmission(problem, "The outage screen")
+    with progress_bar() as watcher:
+        if solution is None:
+            result = gridbee.solve(problem, case, scenario, watcher=watcher)
+        else:
+            document = read_json(solution)
+            result = gridbee.check(problem, case, document.get("solution", document), scenario)
+        screened = gridbee.screen(result, watcher=watcher)
+    if as_json:
+        print_json({**screened.to_dict(), "result": result.to_dict()})
+    else:
+        print(result.summary, screened.summary, sep="\n")
+        rows = [
+            (shown.branch, before and before.effect, after and after.effect, shown.account)
+            for shown, before, after in screened.harmful
+        ]
+        print_table(("Branch", "Before", "After", "The worst of it"), rows[:LINES_SHOWN])
+        if len(rows) > LINES_SHOWN:
+            print(f"... and {len(rows) - LINES_SHOWN} more (see --json)")
+    if not result.feasible:
+        raise typer.Exit(1)
+
+
+@with_scenario(NETWORKS, REACTIVE, FACTS)
+def sweep(problem: ProblemArgument, case: CaseArgument, scenario: Json, as_json: JsonFlag = False) -> None:
+    """Loss against voltage deviation (reactive), or cost and loadability against the number of devices (facts)."""
+    with progress_bar() as watcher:
+        rows = gridbee.sweep(problem, case, scenario, watcher=watcher)
+    if as_json:
+        print_json({"problem": problem, "points": rows})
+    else:
+        columns = [name for name in rows[0] if name != "solution"]
+        cells = ([", ".join(row[name]) if name == "devices" else row[name] for name in columns] for row in rows)
+        print_table(columns, cells)
+    if not any(row["feasible"] for row in rows):
+        raise typer.Exit(1)
