@@ -1,0 +1,87 @@
+"""`gridbee compare`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import gridbee
+from gridbee.cli.output import (
+    CaseArgument,
+    JsonFlag,
+    ProblemArgument,
+    SeedOption,
+    print_json,
+    print_table,
+    progress_bar,
+)
+from gridbee.cli.scenario import pairs, with_scenario
+from gridbee.files.disk import check_writable, write_atomically
+from gridbee.model.options import require
+from gridbee.model.types import Json
+
+
+@with_scenario()
+def compare(
+    problem: ProblemArgument,
+    case: CaseArgument,
+    scenario: Json,
+    methods: Annotated[str, typer.Option(metavar="A,B", help="The methods to compare.")] = "bees,pso,ga,de",
+    trials: Annotated[int, typer.Option(metavar="N", help="Runs of each method.")] = 20,
+    seed: SeedOption = 0,
+    budget: Annotated[int | None, typer.Option(metavar="N", help="Candidates scored in each trial.")] = None,
+    moves: Annotated[str, typer.Option(metavar="guided|plain", help="The moves of every method.")] = "guided",
+    param: Annotated[
+        list[str] | None, typer.Option(metavar="METHOD.NAME=VALUE", help="One optimizer's parameter. Repeatable.")
+    ] = None,
+    workers: Annotated[int | None, typer.Option(metavar="N", help="Processes to use; by default one a core.")] = None,
+    scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run the trials on Dask.")] = None,
+    out: Annotated[Path | None, typer.Option(metavar="DIR", help="Keep each trial here, and resume from it.")] = None,
+    csv: Annotated[Path | None, typer.Option(metavar="FILE", help="Write the table as CSV.")] = None,
+    latex: Annotated[Path | None, typer.Option(metavar="FILE", help="Write the table as LaTeX.")] = None,
+    as_json: JsonFlag = False,
+) -> None:
+    """Compare methods over many trials with equal budgets."""
+    from gridbee.files.comparison_tables import pairs_table, summary_csv, summary_latex, summary_table
+
+    exports = [(path, text_of) for path, text_of in ((csv, summary_csv), (latex, summary_latex)) if path is not None]
+    for path, _ in exports:
+        if path.parent != out:  # that folder is yet to be made
+            check_writable(path)
+    with progress_bar() as watcher:
+        comparison = gridbee.compare(
+            problem,
+            case,
+            scenario,
+            methods=methods.split(","),
+            trials=trials,
+            seed=seed,
+            budget=budget,
+            moves=moves,
+            parameters=_by_method(pairs("--param", param)),
+            workers=workers,
+            scheduler=scheduler,
+            out=out,
+            watcher=watcher,
+        )
+    if as_json:
+        print_json(comparison.to_dict())
+    else:
+        print(comparison.verdict, comparison.conditions, sep="\n\n")
+        print_table(*summary_table(comparison))
+        if comparison.tests:
+            print()
+            print_table(*pairs_table(comparison))
+    for path, text_of in exports:
+        write_atomically(path, text_of(comparison).encode())
+    if not comparison.feasible:
+        raise typer.Exit(1)
+
+
+def _by_method(given: dict[str, str]) -> dict[str, Json]:
+    parameters: dict[str, Json] = {}
+    for key, value in given.items():
+        method, _, name = key.partition(".")
+        require(bool(name), f"Here --param names its method, as in bees.{key}={value}.")
+        parameters.setdefault(method, {})[name] = value
+    return parameters

@@ -1,0 +1,125 @@
+"""Methods compared over many trials."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from gridbee.model.plain import to_plain
+from gridbee.model.result import Status
+from gridbee.model.types import Json
+
+FORMAT = 1
+HIT_TOLERANCE = 1e-4
+"""A trial hits the target when it ends within this share of it."""
+
+SIGNIFICANCE = 0.05
+
+
+def figure(value: float | None) -> str:
+    """An objective as a comparison prints it."""
+    if value is None:
+        return "-"
+    return f"{value:,.2f}" if abs(value) >= 1000 else f"{value:.4f}"
+
+
+@dataclass(frozen=True, kw_only=True)
+class Trial:
+    """One run of one method. `objective` is the recomputed one, and None unless the answer is feasible."""
+
+    method: str
+    number: int
+    seed: int
+    status: Status
+    verified: bool
+    objective: float | None
+    lower_bound: float | None
+    evaluations: int
+    seconds: float
+    solution: Json
+    parameters: Json
+    history: tuple[tuple[int, float], ...]
+
+
+@dataclass(frozen=True)
+class Target:
+    """What the trials are measured against, and how good it is known to be: "proven optimum", for instance."""
+
+    objective: float
+    label: str
+    lower_bound: float | None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Convergence:
+    """The best objective so far at each checkpoint, over the trials. None while too few of them are feasible."""
+
+    evaluations: tuple[int, ...]
+    lower_quartile: tuple[float | None, ...]
+    median: tuple[float | None, ...]
+    upper_quartile: tuple[float | None, ...]
+    hit_share: tuple[float, ...]
+
+
+@dataclass(frozen=True, kw_only=True)
+class MethodSummary:
+    """Statistics are over the feasible trials, and shares over all. `objectives` has None for an infeasible one."""
+
+    best: float | None
+    mean: float | None
+    median: float | None
+    worst: float | None
+    std: float | None
+    feasible_share: float
+    verified_share: float
+    hit_share: float
+    mean_seconds: float
+    objectives: tuple[float | None, ...]
+    seeds: tuple[int, ...]
+    parameters: Json
+    best_solution: Json | None
+    convergence: Convergence
+
+
+@dataclass(frozen=True)
+class RankTest:
+    """A two-sided Mann-Whitney test. `first` ranks no worse; `p_holm` is corrected for all the pairs tested."""
+
+    first: str
+    second: str
+    p: float
+    p_holm: float
+
+    @property
+    def is_significant(self) -> bool:
+        return self.p_holm < SIGNIFICANCE
+
+
+@dataclass(frozen=True, kw_only=True)
+class Comparison:
+    """`methods` are in the order asked for, and `ranking` has the best first."""
+
+    problem: str
+    case: str
+    scenario: Json
+    unit: str
+    trials: int
+    seed: int
+    budget: int
+    moves: str
+    target: Target | None
+    methods: Mapping[str, MethodSummary]
+    ranking: tuple[str, ...]
+    tests: tuple[RankTest, ...]
+    verdict: str
+
+    @property
+    def feasible(self) -> bool:
+        return any(summary.feasible_share > 0 for summary in self.methods.values())
+
+    @property
+    def conditions(self) -> str:
+        """What every table and chart of this comparison must state."""
+        trials = f"{self.trials} trial{'s' if self.trials > 1 else ''} of {self.budget:,} evaluations"
+        return f"{self.problem.capitalize()} on {self.case}: {trials}, {self.moves} moves, seed {self.seed}"
+
+    def to_dict(self) -> Json:
+        return {"format": FORMAT, **to_plain(self)}
