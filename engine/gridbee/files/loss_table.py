@@ -34,9 +34,11 @@ def read_losses(raw: RawTable, ids: Sequence[Id], findings: Findings) -> Losses 
         return None
 
     faults_before = len(findings.faults)
-    labelled = all(len(cells) == size + 1 for _, cells in rows[:size])
     labels = tuple(cells[0] for _, cells in rows[:size])
-    if labelled and _order((0, labels), ids) not in (order, None):
+    row_order = _order((0, labels), ids)
+    are_labels = row_order is not None or not any(_NUMBER.fullmatch(str(label)) for label in labels)
+    labelled = are_labels and all(len(cells) == size + 1 for _, cells in rows[:size])
+    if labelled and row_order not in (order, None):
         findings.faults.append(Fault(f"its rows ({listed(labels)}) are not in the order of its columns.", raw.place))
     style = NumberStyle.of((cell for _, cells in rows for cell in cells), raw.delimiter)
     values = [_numbers(raw.place, row, labelled, style, findings) for row in rows]

@@ -14,19 +14,21 @@ from gridbee.model.result import Status
 from gridbee.model.scenarios.dispatch import DispatchScenario
 from gridbee.model.types import Floats, Json
 from gridbee.optimizers.clock import Clock
+from gridbee.optimizers.registry import OPTIMIZERS
 from gridbee.optimizers.runner import optimize
 from gridbee.optimizers.seam import Landscape, Vector
 from gridbee.problems.base import Answer, Effort, Problem, Verdict
 from gridbee.problems.dispatch.arrays import A, E, Ragged, arcs_of, rules_of
 from gridbee.problems.dispatch.branch_and_bound import Bracket, solve_hour
 from gridbee.problems.dispatch.landscape import landscape_of
-from gridbee.problems.dispatch.parameters import PAPER, TUNED
+from gridbee.problems.dispatch.parameters import GUIDED, PAPER, PLAIN
 from gridbee.problems.dispatch.verify import schedule_of, solution_of, verdict_on
 
 TIME_LIMIT_S = 30.0
 QUICK_NODES = 20_000
 MISS_TIME_LIMIT_S = 10.0
 FALLBACK_TRIES = 200
+WARM_UP_BUDGET = 30  # enough to reach the first guided move
 
 
 class Dispatch(Problem[Fleet, DispatchScenario]):
@@ -101,17 +103,17 @@ class Dispatch(Problem[Fleet, DispatchScenario]):
         return replace(self._fleet, units=replace(self._fleet.units, p_prev=schedule_of(self._fleet, solution)[-1]))
 
     def warm_up(self, method: str) -> None:
-        is_optimizer = method not in ("auto", "exact")
-        if is_optimizer or self._hours > 1:
-            optimize("bees", self._landscape, budget=30, seed=0)
-        if not is_optimizer:
-            solve_hour(self._arcs, self._rules, Clock(), most_nodes=1)
-        if not is_optimizer and self._hours > 1:
+        if method in OPTIMIZERS:
+            optimize("bees", self._landscape, budget=WARM_UP_BUDGET, seed=0)
+            return
+        solve_hour(self._arcs, self._rules, Clock(), most_nodes=1)
+        if self._hours > 1:
+            optimize("bees", landscape_of(self._arcs, self._rules), budget=WARM_UP_BUDGET, seed=0)
             import_module("gridbee.problems.dispatch.schedule")
 
     def parameters(self, method: str, preset: str | None, guided: bool) -> Mapping[str, Any] | None:
         if preset is None:
-            return TUNED[guided].get(method, {})
+            return (GUIDED if guided else PLAIN).get(method, {})
         return super().parameters(method, preset, guided)
 
     def presets(self, method: str) -> Mapping[str, Mapping[str, Any]]:

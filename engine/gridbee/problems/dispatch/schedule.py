@@ -20,6 +20,8 @@ from gridbee.problems.dispatch.repair import repair
 
 QUICK_ROUNDS, QUICK_MILP_NODES, QUICK_HOURLY_NODES = 4, 200, 12_000
 QUICK_CANDIDATES, QUICK_OUTPUTS_SCORED = 150_000, 2e7
+FEW_OUTPUTS = 16
+NEAR_GAP = 1e-3
 THOROUGH = 4
 """How many times the quick effort a thorough search spends before it leaves the rest of its time to the model."""
 
@@ -60,17 +62,16 @@ class _Search:
         scale = THOROUGH if thorough else 1
         self._solve_hours()
         self._model.touch(_midway(self._rules) if self._hourly.schedule is None else self._hourly.schedule)
-        is_rippled = bool(self._arcs.rows[:, E].any())
-        for _ in range(QUICK_ROUNDS):
-            if not self._is_over and not (is_rippled and self._best.schedule is not None):
+        outputs = len(self._rules.demand) * len(self._rules.knee)
+        is_small = outputs <= FEW_OUTPUTS
+        suits_model = is_small or not self._arcs.rows[:, E].any()
+        for _ in range(QUICK_ROUNDS * (THOROUGH if is_small else 1)):
+            if not self._is_over and (suits_model or self._best.schedule is None):
                 self._solve_model(QUICK_MILP_NODES)
-        if not self._is_over:
-            outputs = len(self._rules.demand) * len(self._rules.knee)
-            self._forage(scale * int(min(QUICK_CANDIDATES, QUICK_OUTPUTS_SCORED / outputs)))
-        while not self._is_over and self._hourly.nodes < scale * QUICK_HOURLY_NODES:
-            if self._best.schedule is None or not self._hourly.reprice(self._best.cost):
-                break
-            self._solve_hours()
+        if self._best.is_within(NEAR_GAP):  # a better bound may be all that is missing
+            self._price_ramps(scale * QUICK_HOURLY_NODES)
+        self._forage(scale * int(min(QUICK_CANDIDATES, QUICK_OUTPUTS_SCORED / outputs)))
+        self._price_ramps(scale * QUICK_HOURLY_NODES)
         while thorough and not self._is_over and self._solve_model(None):
             pass
         return self._best
@@ -87,6 +88,12 @@ class _Search:
         if self._hourly.schedule is not None:
             self._offer(self._hourly.schedule)
 
+    def _price_ramps(self, most_nodes: int) -> None:
+        while not self._is_over and self._best.schedule is not None and self._hourly.nodes < most_nodes:
+            if not self._hourly.reprice(self._best.cost):
+                return
+            self._solve_hours()
+
     def _solve_model(self, most_nodes: int | None) -> bool:
         found, bound = self._model.solve(self._clock.remaining_s, most_nodes)
         self._raise_bound(bound)
@@ -102,7 +109,7 @@ class _Search:
     def _forage(self, candidates: int) -> None:
         """Valve points defeat the linear model, and suit the guided moves."""
         budget = int(min(candidates, self._budget - self._best.evaluations - 1))
-        if budget < 1:
+        if budget < 1 or self._is_over:
             return
         landscape = landscape_of(self._arcs, self._rules, start=self._best.schedule)
         clock = self._quiet_clock(self._clock.remaining_s / 2)

@@ -1,0 +1,62 @@
+import pytest
+
+import gridbee
+
+GAING = [447.4970, 173.3221, 263.4745, 139.0594, 165.4761, 87.1280]
+
+
+def check(case, p_mw, **scenario):
+    return gridbee.check("dispatch", case, {"p_mw": p_mw}, scenario)
+
+
+def test_a_published_dispatch_recomputes_to_its_printed_loss_and_is_slightly_short():
+    result = check("ed6", GAING)
+    assert result.objective == pytest.approx(15449.882, abs=1e-3)
+    assert result.details["loss_mw"] == pytest.approx(12.9584, abs=1e-4)
+    [violation] = result.violations
+    assert (result.status, violation.kind) == ("infeasible", "balance")
+    assert violation.value == pytest.approx(-0.0013, abs=1e-4)
+
+
+def test_every_broken_limit_is_named():
+    result = check("ed6", [510, 145, 270, 40, 200, 87], reserve_mw=400)
+    assert {(v.kind, v.element, v.limit) for v in result.violations} == {
+        ("balance", None, 0),
+        ("reserve", None, 400),
+        ("p_max", 1, 500),
+        ("zone", 2, 140),
+        ("ramp_up", 3, 265),
+        ("p_min", 4, 50),
+        ("ramp_down", 4, 60),
+    }
+    assert "Unit 2 at 145 MW is 5 MW inside its prohibited zone from 140 to 160 MW." in [
+        v.message for v in result.violations
+    ]
+
+
+def test_the_balance_holds_to_a_millionth():
+    assert check("ed3", [300, 400, 150 + 9e-7]).feasible
+    assert not check("ed3", [300, 400, 150 + 2e-6]).feasible
+
+
+def test_ramps_link_the_hours_of_a_schedule():
+    result = check("ded5", [[20, 50, 50, 50, 50], [51, 50, 50, 50, 50]], demand_mw=[200, 200])
+    [ramp] = [violation for violation in result.violations if violation.kind != "balance"]
+    assert ramp.message.startswith("Hour 2: Unit 1 at 51 MW is 1 MW above")
+
+
+@pytest.mark.parametrize(
+    ("p_mw", "message"),
+    [
+        (None, "A dispatch is"),
+        ([], "has 0 values"),
+        ([300, 400], "has 2 values, and ed3 has 3 units"),
+        ([300, "x", 150], "unit 2 'x'"),
+        ([300, float("nan"), 150], "unit 2 'nan'"),
+        ([300, 10**400, 150], "not a number of MW"),
+        ([[300, 400, 150]] * 2, "demand is for 1"),
+    ],
+)
+def test_a_malformed_dispatch_is_bad_input(p_mw, message):
+    with pytest.raises(gridbee.InputError, match=message):
+        check("ed3", p_mw)
