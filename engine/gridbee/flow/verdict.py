@@ -1,6 +1,7 @@
 """pandapower's verdict on a grid: the independent power flow that every answer is checked against."""
 
 import warnings
+from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -10,11 +11,13 @@ from scipy.sparse.linalg import lsqr
 from gridbee.model.elements import BusKind
 from gridbee.model.flow_state import FlowState
 from gridbee.model.grid import BASE_MVA, Grid
+from gridbee.model.stacking import stacked
 from gridbee.model.types import Complexes, Floats
 
 if TYPE_CHECKING:
     from gridbee.flow.net import Net
 
+_BUSES_IN_A_CALL = 10_000
 _ENDS = {"line": ("from", "to"), "trafo": ("hv", "lv"), "impedance": ("from", "to"), "switch": ("from", "to")}
 
 
@@ -36,6 +39,23 @@ def power_flow(grid: Grid) -> FlowState | None:
     generator_mva = _generation(built, grid)
     _fill_couplers(grid, v_pu, from_mva, to_mva, generator_mva)
     return FlowState(grid, v_pu, buses.va_degree.to_numpy(), from_mva, to_mva, generator_mva)
+
+
+def power_flows(grids: Sequence[Grid]) -> Iterator[FlowState | None]:
+    """Variants of one grid, many to a call, since a call costs about the same whatever its size."""
+    together = max(1, _BUSES_IN_A_CALL // len(grids[0].buses)) if grids else 1
+    for first in range(0, len(grids), together):
+        yield from _solved_together(grids[first : first + together])
+
+
+def _solved_together(grids: Sequence[Grid]) -> list[FlowState | None]:
+    if len(grids) == 1:
+        return [power_flow(grids[0])]
+    whole = power_flow(stacked(grids))
+    if whole is None:
+        return _solved_together(grids[: len(grids) // 2]) + _solved_together(grids[len(grids) // 2 :])
+    columns = (whole.v_pu, whole.angle_deg, whole.from_mva, whole.to_mva, whole.generator_mva)
+    return [FlowState(*parts) for parts in zip(grids, *(np.split(all_, len(grids)) for all_ in columns), strict=True)]
 
 
 def run_pandapower(net: Any, shifts_phase: bool) -> bool:

@@ -1,0 +1,21 @@
+"""How the feeder kernels are compiled.
+
+None of them allocates, so reference counting is off: it would take as long as their arithmetic.
+numba's cache does not see a change in a function that another file calls: `make clean` empties it.
+"""
+
+from typing import Any
+
+from numba import njit
+
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract", "arcp", "nsz"}, "_nrt": False}
+_UNWRAPPED: dict[str, Any] = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, **_OPTIONS}
+
+kernel = njit(cache=True, nogil=True, no_cfunc_wrapper=True, **_OPTIONS)
+"""Called from Python."""
+
+part = njit(**_UNWRAPPED)
+"""Called from kernels only, which halves its compile time."""
+
+inlined = njit(forceinline=True, **_UNWRAPPED)
+"""A part of the innermost loops."""

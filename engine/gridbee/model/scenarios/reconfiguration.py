@@ -1,0 +1,61 @@
+"""What can be asked of a feeder."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Literal
+
+from gridbee.model.options import Options, require
+from gridbee.model.scenarios.network import NetworkScenario
+from gridbee.model.types import Id
+
+
+@dataclass(frozen=True, kw_only=True)
+class Profile(Options):
+    """Periods of a day or a year: factors on every load and on the solar capacity, and each period's hours.
+
+    Without `solar` there is no sun, and without `hours` each period lasts one.
+    """
+
+    load: tuple[float, ...]
+    solar: tuple[float, ...] = ()
+    hours: tuple[float, ...] = ()
+
+    def validate(self) -> None:
+        require(len(self.load) > 0, "A profile needs at least one period.")
+        for name, values in (("load", self.load), ("solar", self.solar), ("hours", self.hours)):
+            require(len(values) in (0, len(self.load)), f"The profile's {name} needs one value for each period.")
+            require(min(values, default=0) >= 0, f"The profile's {name} cannot be negative.")
+        require(min(self.hours, default=1) > 0, "Each period of a profile lasts more than 0 hours.")
+
+
+@dataclass(frozen=True, kw_only=True)
+class ReconfigurationScenario(NetworkScenario):
+    """`weights` are those of loss, balance, voltage deviation and switching."""
+
+    weights: tuple[float, float, float, float] = (1.0, 0.0, 0.0, 0.0)
+    scaling: Literal["relative", "raw"] = "relative"
+    balance_rating_mva: float | None = None  # for branches without a rating; it limits nothing
+    locks: tuple[Id, ...] = ()
+    max_switching: int | None = None
+    priority: Literal["loss", "operations"] = "loss"
+    solar_kw: Mapping[Id, float] = field(default_factory=dict)
+    profile: Profile | None = None
+    price_per_mwh: float = 100.0
+
+    @property
+    def is_loss_alone(self) -> bool:
+        return not any(self.weights[1:])
+
+    def validate(self) -> None:
+        super().validate()
+        require(min(self.weights) >= 0 and max(self.weights) > 0, "No weight may be negative, and one must be above 0.")
+        require(self.balance_rating_mva is None or self.balance_rating_mva > 0, "balance_rating_mva must be above 0.")
+        require(self.max_switching is None or self.max_switching >= 0, "max_switching cannot be negative.")
+        require(min(self.solar_kw.values(), default=0) >= 0, "Solar capacity cannot be negative.")
+        require(self.price_per_mwh >= 0, "The price cannot be negative.")
+        require(
+            self.profile is None or self.is_loss_alone, "With a profile the objective is energy loss: drop the weights."
+        )
+        require(
+            self.priority == "loss" or self.is_loss_alone, "With operations first, loss comes next: drop the weights."
+        )

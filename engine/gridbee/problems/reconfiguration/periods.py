@@ -1,0 +1,47 @@
+"""The periods that a configuration is scored over."""
+
+from typing import Any
+
+import numpy as np
+
+from gridbee.flow.feeder import records
+from gridbee.model.scenarios.reconfiguration import Profile
+
+_CELLS_ACROSS = 4
+
+
+def periods_of(profile: Profile | None) -> Any:
+    """A profile's distinct periods, heaviest last; without one, a single hour at full load and full sun."""
+    if profile is None:
+        return records(load=[1.0], solar=[1.0], hours=[1.0], first=[0])
+    count = len(profile.load)
+    factors = np.column_stack([profile.load, profile.solar or np.zeros(count)])
+    distinct, first, group = np.unique(factors, axis=0, return_index=True, return_inverse=True)
+    hours = np.bincount(group.ravel(), profile.hours or np.ones(count))
+    return records(load=distinct[:, 0], solar=distinct[:, 1], hours=hours, first=first)
+
+
+def extreme_periods(periods: Any) -> Any:
+    """The positions of the periods where limits are tightest: most and least load, with most and least sun."""
+    load, solar = (periods[name] / max(np.ptp(periods[name]), 1e-12) for name in ("load", "solar"))
+    angles = np.linspace(0, 2 * np.pi, 16, endpoint=False)[:, None]
+    return np.unique((np.cos(angles) * load + np.sin(angles) * solar).argmax(axis=1))
+
+
+def condensed(periods: Any) -> Any:
+    """A few periods that stand for many: the mean of each group of like ones, and the extremes at no weight."""
+    if len(periods) <= _CELLS_ACROSS**2:
+        return periods
+    cells = np.zeros(len(periods), dtype=np.int64)
+    for name in ("load", "solar"):
+        edges = np.linspace(periods[name].min(), periods[name].max(), _CELLS_ACROSS + 1)[1:-1]
+        cells = cells * _CELLS_ACROSS + np.digitize(periods[name], edges)
+    _, members, group = np.unique(cells, return_index=True, return_inverse=True)
+    means, extremes = periods[members], periods[extreme_periods(periods)]
+    means["hours"], extremes["hours"] = np.bincount(group, periods["hours"]), 0
+    for name in ("load", "solar"):
+        means[name] = np.bincount(group, periods[name] * periods["hours"]) / means["hours"]
+    # Joined by assignment, since concatenation may change the records' layout and so recompile every kernel.
+    joined = np.zeros(len(extremes) + len(means), periods.dtype)
+    joined[: len(extremes)], joined[len(extremes) :] = extremes, means
+    return joined

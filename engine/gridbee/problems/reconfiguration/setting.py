@@ -1,0 +1,89 @@
+"""A feeder under its scenario: the data that the search and the verification both start from."""
+
+import math
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from gridbee.model.elements import Branches
+from gridbee.model.errors import InputError
+from gridbee.model.grid import Grid
+from gridbee.model.options import require
+from gridbee.model.scenarios.reconfiguration import ReconfigurationScenario
+from gridbee.model.types import Flags, Floats, Json
+from gridbee.problems.reconfiguration.periods import periods_of
+from gridbee.problems.reconfiguration.switchgear import NO_CAP, Switchgear
+
+DEFAULT_BALANCE_MVA = 3.3  # comes nearest to the balance figures of Bagheri Tolabi and Moradi
+
+
+class Setting:
+    def __init__(self, case: Grid, scenario: ReconfigurationScenario) -> None:
+        self.scenario = scenario
+        grid = scenario.apply(case)
+        self.locked = _mask(grid.branches, scenario.locks)
+        self.out = _mask(grid.branches, scenario.outages)
+        self.grid = grid.with_branches(switchable=grid.branches.switchable & ~self.locked)
+        self.periods = periods_of(scenario.profile)
+        self.solar_mw = np.zeros(len(grid.buses))
+        for bus, capacity_kw in scenario.solar_kw.items():
+            self.solar_mw[grid.buses.position(bus)] += capacity_kw / 1000
+
+    @cached_property
+    def reachable(self) -> Flags:
+        """The buses that some switching could supply."""
+        return self.grid.supplied(self.grid.branches.closed | self.grid.branches.switchable)
+
+    @cached_property
+    def own_rating_mva(self) -> Floats:
+        branches = self.grid.branches
+        from_current = math.sqrt(3) * self.grid.buses.kv[branches.from_bus] * branches.max_a / 1000
+        return np.asarray(np.fmin(branches.rating_mva, from_current))
+
+    @cached_property
+    def assumed_rating_mva(self) -> float:
+        """What an unrated branch counts as in the balance objective."""
+        largest = np.nan_to_num(self.own_rating_mva).max()
+        return float(self.scenario.balance_rating_mva or largest or DEFAULT_BALANCE_MVA)
+
+    @cached_property
+    def balance_mva(self) -> Floats:
+        return np.nan_to_num(self.own_rating_mva, nan=self.assumed_rating_mva)
+
+    def gear(self, weights: tuple[float, float, float, float]) -> Switchgear:
+        cap = NO_CAP if self.scenario.max_switching is None else self.scenario.max_switching
+        return Switchgear(self.grid, self.reachable, weights, cap, self.balance_mva, self.solar_mw, self.periods)
+
+    def grid_at(self, closed: Flags, period: Any) -> Grid:
+        """The grid in one configuration and one period."""
+        buses = self.grid.buses
+        return self.grid.with_branches(closed=closed).with_buses(
+            p_mw=buses.p_mw * period["load"],
+            q_mvar=buses.q_mvar * period["load"],
+            injected_mw=buses.injected_mw + self.solar_mw * period["solar"],
+        )
+
+    def closed_in(self, solution: Json) -> Flags:
+        """A solution's configuration. A branch that is out stays open, whether or not it is listed."""
+        listed = solution.get("open_branches")
+        if not isinstance(listed, list | tuple):
+            raise InputError('A solution needs a list of open branches, such as {"open_branches": [7, 9, 14]}.')
+        for branch in listed:
+            is_id = isinstance(branch, str | int | float | np.integer) and not isinstance(branch, bool)
+            require(is_id, f"open_branches holds {branch!r}, which is not a branch's number or name.")
+        return ~(_mask(self.grid.branches, listed) | self.out)
+
+    def solution_of(self, closed: Flags) -> Json:
+        branches = self.grid.branches
+        found: Json = {"open_branches": sorted(branches.ids_at(~closed), key=lambda key: (isinstance(key, str), key))}
+        if any(branches.from_switch) or any(branches.to_switch):
+            found["open_switches"] = [name for row in np.flatnonzero(~closed) for name in branches.switches_of(row)]
+        if self.out.any():
+            dark = ~self.grid.supplied(closed)
+            found["unserved_kw"] = round(1000 * float(self.grid.buses.p_mw[dark].clip(0).sum()), 6)
+        return found
+
+
+def _mask(branches: Branches, ids: Any) -> Flags:
+    return np.isin(np.arange(len(branches)), [branches.position(key) for key in ids])
