@@ -15,7 +15,7 @@ from gridbee.model.elements import BusKind
 from gridbee.model.types import Complexes, Flags, Floats, Ints
 
 TOLERANCE_PU = 1e-8
-CHUNK_FIGURES = 2**17  # so that a chunk's results stay in the processor's cache
+CHUNK_FIGURES = 2**18  # so that a chunk's results stay in the processor's cache
 
 
 class Setting(IntEnum):
@@ -83,17 +83,20 @@ class BatchFlow:
             scheduled=circuit.scheduled,
             shunt_g=circuit.shunt.real.copy(),
             start=np.exp(1j * circuit.dc_angle_rad),
+            start_factors=lane_table(0, 4),
             from_node=circuit.from_node,
             to_node=circuit.to_node,
-            series=1 / (links.r_pu + 1j * links.x_pu),
-            end_shunt=(links.g_pu + 1j * links.b_pu) / 2,
+            series=np.asarray(1 / (links.r_pu + 1j * links.x_pu), complex),
+            end_shunt=np.asarray((links.g_pu + 1j * links.b_pu) / 2, complex),
         )
         # Beside a very small impedance, rounding alone leaves more mismatch than the usual tolerance.
         self._tolerance_pu = max(TOLERANCE_PU, 1e-15 * float(np.linalg.norm(self._wiring.series)))
         self.base = self._solve(np.empty((0, 2), np.int64), np.empty((1, 0)), np.arange(len(links)))
         if self.base.converged[0]:
             held = np.where(circuit.kind == BusKind.PQ, 1, circuit.v_set_pu)
-            self._wiring = self._wiring._replace(start=self.base.voltage[0] / held)
+            factors = lane_table(*self._pack.jacobian.shape[:2])
+            factors[:] = self._pack.jacobian
+            self._wiring = self._wiring._replace(start=self.base.voltage[0] / held, start_factors=factors)
         cells = [(row, setting) for setting, rows in varied for row in rows]
         self._cells = np.array(cells, np.int64).reshape(-1, 2)
         self._varied_links = np.unique(self._cells[self._cells[:, 1] >= Setting.RATIO, 0])
@@ -137,5 +140,5 @@ def _pack_for(circuit: Circuit, blocks: int) -> newton.Pack:
         end_power=lane_table(links, 4),
         jacobian=lane_table(blocks, 4),
         correction=lane_table(nodes, 2),
-        progress=lane_table(1, 2),
+        progress=lane_table(1, 3),
     )

@@ -4,6 +4,9 @@ The unknowns are each node's angle and the logarithm of its magnitude. With S_ij
 Jacobian's block (i, j) is then dS_i/d(angle_j) = -j S_ij and dS_i/d(ln|V_j|) = S_ij: the terms of the mismatch
 itself. Voltages are kept as real and imaginary parts, so no iteration needs a sine. Lanes never mix, so a
 candidate's result is the same whatever else is in its pack.
+
+Factorising costs most, so a quick attempt comes first: it begins with the factors of the case's own solution and
+renews them only now and then. A lane that fails in it starts again, and factorises at every step.
 """
 
 import cmath
@@ -23,7 +26,10 @@ Block: TypeAlias = tuple[Pair, Pair]
 
 PQ, PV = int(BusKind.PQ), int(BusKind.PV)
 V_SET, SHUNT_B, RATIO, SHIFT_RAD, IN_SERVICE = range(5)  # the columns of `Pack.settings`
+MISMATCH, UNSOLVED, ITERATING = range(3)  # those of `Pack.progress`: a sum of squares, and two flags
 MOST_ITERATIONS = 20
+QUICK_ITERATIONS = 8
+QUICK_FACTORISATIONS = 1, 4, 6  # a fixed schedule, since one that adapted would let a lane affect the others
 HOPELESS_MISMATCH_PU = 1e8
 
 
@@ -34,6 +40,7 @@ class Wiring(NamedTuple):
     scheduled: Complexes
     shunt_g: Floats
     start: Complexes  # of magnitude 1 where the voltage is held
+    start_factors: Floats  # the factorised Jacobian there, for the first step; empty if it is not known
     from_node: Ints
     to_node: Ints
     series: Complexes
@@ -49,8 +56,8 @@ class Pack(NamedTuple):
     power: Floats
     end_power: Floats  # into each link at its from end and at its to end
     jacobian: Floats
-    correction: Floats  # the mismatch, until the elimination turns it into the Newton step
-    progress: Floats  # the squared mismatch, and 1 for a lane that still iterates
+    correction: Floats  # the mismatch, until the substitution turns it into the Newton step
+    progress: Floats
 
 
 @step
@@ -100,16 +107,26 @@ def _block(jacobian: Floats, block: int) -> Block:
 
 
 @step
+def _put_block(jacobian: Floats, block: int, value: Block) -> None:
+    _put(jacobian, block, 0, value[0])
+    _put(jacobian, block, 2, value[1])
+
+
+@step
 def _apply(matrix: Block, vector: Pair) -> Pair:
     return _plus(_scaled(matrix[0], vector[0]), _scaled(matrix[1], vector[1]))
+
+
+@step
+def _product(left: Block, right: Block) -> Block:
+    return _apply(left, right[0]), _apply(left, right[1])
 
 
 @step
 def _add_term(jacobian: Floats, block: int, by_angle: Pair, by_magnitude: Pair) -> None:
     """Add -j * by_angle to the block's first column, and by_magnitude to its second."""
     first, second = _block(jacobian, block)
-    _put(jacobian, block, 0, (first[0] + by_angle[1], first[1] - by_angle[0]))
-    _put(jacobian, block, 2, _plus(second, by_magnitude))
+    _put_block(jacobian, block, ((first[0] + by_angle[1], first[1] - by_angle[0]), _plus(second, by_magnitude)))
 
 
 @step
@@ -138,36 +155,57 @@ def _set_admittances(wiring: Wiring, settings: Floats, admittance: Floats, links
 
 
 @step
-def _start(wiring: Wiring, settings: Floats, voltage: Floats) -> None:
+def _start(wiring: Wiring, pack: Pack) -> None:
     for node, start in enumerate(wiring.start):
-        _put(voltage, node, 0, _scaled((spread(start.real), spread(start.imag)), load(settings, node, V_SET)))
+        guess = _scaled((spread(start.real), spread(start.imag)), load(pack.settings, node, V_SET))
+        _move(pack.voltage, node, guess, load(pack.progress, 0, UNSOLVED))
+
+
+@step
+def _move(voltage: Floats, node: int, new: Pair, moving: Any) -> None:
+    old = _pair(voltage, node, 0)
+    _put(voltage, node, 0, (where_positive(moving, new[0], old[0]), where_positive(moving, new[1], old[1])))
+
+
+@step
+def _powers(wiring: Wiring, pack: Pack) -> None:
+    """The power at every node and link end."""
+    voltage, power, admittance = pack.voltage, pack.power, pack.admittance
+    for node in range(len(voltage)):
+        _put(power, node, 0, _drawn_by_shunt(wiring, pack, node))
+    for link in range(len(admittance)):
+        near, far = wiring.from_node[link], wiring.to_node[link]
+        v_near, v_far = _pair(voltage, near, 0), _pair(voltage, far, 0)
+        for end in range(2):
+            own = _scaled(_pair(admittance, link, 6 * end), _squared(v_near))
+            flow = _plus(own, _times(_pair(admittance, link, 2 + 2 * end), _times(v_near, _conjugate(v_far))))
+            _put(pack.end_power, link, 2 * end, flow)
+            _put(power, near, 0, _plus(_pair(power, near, 0), flow))
+            near, far, v_near, v_far = far, near, v_far, v_near
+
+
+@step
+def _drawn_by_shunt(wiring: Wiring, pack: Pack, node: int) -> Pair:
+    shunt = spread(wiring.shunt_g[node]), load(pack.settings, node, SHUNT_B)
+    return _scaled(_conjugate(shunt), _squared(_pair(pack.voltage, node, 0)))
 
 
 @step
 def _linearise(wiring: Wiring, link_blocks: Ints, pack: Pack) -> None:
-    """The power at every node and link end, and the Jacobian."""
-    voltage, power, jacobian, admittance = pack.voltage, pack.power, pack.jacobian, pack.admittance
-    nothing = spread(0.0), spread(0.0)
+    """The Jacobian, from the powers just found."""
+    jacobian, nothing = pack.jacobian, (spread(0.0), spread(0.0))
     for block in range(len(jacobian)):
-        _put(jacobian, block, 0, nothing)
-        _put(jacobian, block, 2, nothing)
-    for node in range(len(voltage)):
-        shunt = spread(wiring.shunt_g[node]), load(pack.settings, node, SHUNT_B)
-        drawn = _scaled(_conjugate(shunt), _squared(_pair(voltage, node, 0)))
-        _put(power, node, 0, drawn)
-        _put(jacobian, node, 2, _plus(drawn, drawn))
-    for link in range(len(admittance)):
-        near, far = wiring.from_node[link], wiring.to_node[link]
+        _put_block(jacobian, block, (nothing, nothing))
+    for node in range(len(pack.voltage)):
+        _put(jacobian, node, 2, _scaled(_drawn_by_shunt(wiring, pack, node), spread(2.0)))
+    for link in range(len(pack.admittance)):
         for end in range(2):
-            v_near = _pair(voltage, near, 0)
-            own = _scaled(_pair(admittance, link, 6 * end), _squared(v_near))
-            mutual = _times(_pair(admittance, link, 2 + 2 * end), _times(v_near, _conjugate(_pair(voltage, far, 0))))
-            flow = _plus(own, mutual)
-            _put(pack.end_power, link, 2 * end, flow)
-            _put(power, near, 0, _plus(_pair(power, near, 0), flow))
-            _add_term(jacobian, near, _minus(nothing, mutual), _plus(own, flow))
+            near = wiring.to_node[link] if end else wiring.from_node[link]
+            flow = _pair(pack.end_power, link, 2 * end)
+            own = _scaled(_pair(pack.admittance, link, 6 * end), _squared(_pair(pack.voltage, near, 0)))
+            mutual = _minus(flow, own)
+            _add_term(jacobian, near, _minus(own, flow), _plus(own, flow))
             _add_term(jacobian, link_blocks[link, end], mutual, mutual)
-            near, far = far, near
 
 
 @step
@@ -184,37 +222,39 @@ def _mismatch(wiring: Wiring, power: Floats, correction: Floats) -> Any:
 
 
 @step
-def _eliminate(plan: Elimination, kind: Ints, jacobian: Floats, correction: Floats) -> None:
-    """Gaussian elimination by 2x2 blocks, which leaves a unit upper triangle."""
+def _factorise(plan: Elimination, kind: Ints, jacobian: Floats) -> None:
+    """Gaussian elimination by 2x2 blocks, in place: inverted pivots, the lower factor and a unit upper one."""
     size, update = len(kind), 0
     for position, pivot in enumerate(plan.pivots):
         first, last = plan.starts[position], plan.starts[position + 1]
         inverse = _inverse(_block(jacobian, pivot), kind[pivot])
-        solved = _apply(inverse, _pair(correction, pivot, 0))
-        _put(correction, pivot, 0, solved)
+        _put_block(jacobian, pivot, inverse)
         for entry in range(first, last):
-            upper = _block(jacobian, size + 2 * entry)
-            _put(jacobian, size + 2 * entry, 0, _apply(inverse, upper[0]))
-            _put(jacobian, size + 2 * entry, 2, _apply(inverse, upper[1]))
-        for entry in range(first, last):
-            row, lower = plan.neighbours[entry], _block(jacobian, size + 2 * entry + 1)
-            _put(correction, row, 0, _minus(_pair(correction, row, 0), _apply(lower, solved)))
-            for other in range(first, last):
+            _put_block(jacobian, size + 2 * entry, _product(inverse, _block(jacobian, size + 2 * entry)))
+        for row in range(first, last):
+            lower = _block(jacobian, size + 2 * row + 1)
+            for column in range(first, last):
                 block = plan.updates[update]
-                upper, target = _block(jacobian, size + 2 * other), _block(jacobian, block)
-                _put(jacobian, block, 0, _minus(target[0], _apply(lower, upper[0])))
-                _put(jacobian, block, 2, _minus(target[1], _apply(lower, upper[1])))
+                old, change = _block(jacobian, block), _product(lower, _block(jacobian, size + 2 * column))
+                _put_block(jacobian, block, (_minus(old[0], change[0]), _minus(old[1], change[1])))
                 update += 1
 
 
 @step
-def _substitute(plan: Elimination, jacobian: Floats, correction: Floats) -> None:
+def _substitute(plan: Elimination, factors: Floats, correction: Floats) -> None:
+    """Forward, then back: the mismatch becomes the step."""
     size = len(correction)
+    for position, pivot in enumerate(plan.pivots):
+        solved = _apply(_block(factors, pivot), _pair(correction, pivot, 0))
+        _put(correction, pivot, 0, solved)
+        for entry in range(plan.starts[position], plan.starts[position + 1]):
+            row, lower = plan.neighbours[entry], _block(factors, size + 2 * entry + 1)
+            _put(correction, row, 0, _minus(_pair(correction, row, 0), _apply(lower, solved)))
     for position in range(size - 1, -1, -1):
         solved = _pair(correction, plan.pivots[position], 0)
         for entry in range(plan.starts[position], plan.starts[position + 1]):
             known = _pair(correction, plan.neighbours[entry], 0)
-            solved = _minus(solved, _apply(_block(jacobian, size + 2 * entry), known))
+            solved = _minus(solved, _apply(_block(factors, size + 2 * entry), known))
         _put(correction, plan.pivots[position], 0, solved)
 
 
@@ -225,27 +265,48 @@ def _advance(voltage: Floats, correction: Floats, iterating: Any) -> None:
     for node in range(len(voltage)):
         angle, stretch = _pair(correction, node, 0)
         t_squared = spread(0.25) * angle * angle
-        old = _pair(voltage, node, 0)
-        new = _times(old, _scaled((one - t_squared, angle), (one + stretch) / (one + t_squared)))
-        _put(voltage, node, 0, (where_positive(iterating, new[0], old[0]), where_positive(iterating, new[1], old[1])))
+        turn = _scaled((one - t_squared, angle), (one + stretch) / (one + t_squared))
+        _move(voltage, node, _times(_pair(voltage, node, 0), turn), iterating)
 
 
 @step
-def _iterate(wiring: Wiring, plan: Elimination, pack: Pack, tolerance_pu: float) -> None:
+def _review(progress: Floats, tolerance_pu: float) -> bool:
+    """Mark each lane by its mismatch, and say whether any should go on."""
+    goes_on = False
+    for lane in range(LANES):
+        mismatch = progress[0, MISMATCH, lane]
+        progress[0, UNSOLVED, lane] = not mismatch <= tolerance_pu**2
+        progress[0, ITERATING, lane] = iterating = tolerance_pu**2 < mismatch < HOPELESS_MISMATCH_PU**2
+        goes_on |= iterating
+    return goes_on
+
+
+@step
+def _iterate(wiring: Wiring, plan: Elimination, pack: Pack, tolerance_pu: float, quick: bool) -> None:
     """Step until every lane has converged or is hopeless. A lane that has either stands still."""
-    for iteration in range(MOST_ITERATIONS + 1):
-        _linearise(wiring, plan.link_blocks, pack)
-        store(pack.progress, 0, 0, _mismatch(wiring, pack.power, pack.correction))
-        unfinished = False
-        for lane in range(LANES):
-            iterating = tolerance_pu**2 < pack.progress[0, 0, lane] < HOPELESS_MISMATCH_PU**2
-            pack.progress[0, 1, lane] = iterating
-            unfinished |= iterating
-        if not unfinished or iteration == MOST_ITERATIONS:
+    last = QUICK_ITERATIONS if quick else MOST_ITERATIONS
+    for iteration in range(last + 1):
+        _powers(wiring, pack)
+        store(pack.progress, 0, MISMATCH, _mismatch(wiring, pack.power, pack.correction))
+        if not _review(pack.progress, tolerance_pu) or iteration == last:
             return
-        _eliminate(plan, wiring.kind, pack.jacobian, pack.correction)
-        _substitute(plan, pack.jacobian, pack.correction)
-        _advance(pack.voltage, pack.correction, load(pack.progress, 0, 1))
+        if not quick or iteration in QUICK_FACTORISATIONS:
+            _linearise(wiring, plan.link_blocks, pack)
+            _factorise(plan, wiring.kind, pack.jacobian)
+        _substitute(plan, wiring.start_factors if quick and iteration == 0 else pack.jacobian, pack.correction)
+        _advance(pack.voltage, pack.correction, load(pack.progress, 0, ITERATING))
+
+
+@step
+def _solve_pack(wiring: Wiring, plan: Elimination, pack: Pack, tolerance_pu: float) -> None:
+    store(pack.progress, 0, UNSOLVED, spread(1.0))
+    for attempt in range(0 if len(wiring.start_factors) else 1, 2):
+        unsolved = 0.0
+        for lane in range(LANES):
+            unsolved += pack.progress[0, UNSOLVED, lane]
+        if unsolved:
+            _start(wiring, pack)
+            _iterate(wiring, plan, pack, tolerance_pu, attempt == 0)
 
 
 @step
@@ -279,10 +340,9 @@ def solve_packs(
             for control in range(len(cells)):
                 pack.settings[cells[control, 0], cells[control, 1], lane] = values[member, control]
         _set_admittances(wiring, pack.settings, pack.admittance, varied_links)
-        _start(wiring, pack.settings, pack.voltage)
-        _iterate(wiring, plan, pack, tolerance_pu)
+        _solve_pack(wiring, plan, pack, tolerance_pu)
         for number, table in enumerate((pack.voltage, pack.power, pack.end_power)):
             _hand_over(table, results[number], first // LANES)
         for member in range(first, min(first + LANES, members)):
-            converged[member] = pack.progress[0, 0, member - first] <= tolerance_pu**2
+            converged[member] = not pack.progress[0, UNSOLVED, member - first]
     return converged

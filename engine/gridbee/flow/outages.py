@@ -32,10 +32,11 @@ def single_outages(intact: FlowState) -> Iterator[Outage]:
     """An outage for each branch in service, in no particular order."""
     grid, circuit = intact.grid, Circuit.of(intact.grid)
     splits = _bridges(grid)
-    yield from (_split(intact, row) for row in np.flatnonzero(splits))
+    meshed = in_service(grid) & ~splits
+    yield from (_split(intact, row) for row in np.flatnonzero(splits).tolist())
     # Opening a coupler changes the nodes themselves.
-    yield from (_alone(grid, row) for row in np.flatnonzero(in_service(grid) & ~splits & grid.branches.is_coupler))
-    rows = np.flatnonzero(in_service(grid) & ~splits & (circuit.link_of_branch != DEAD))
+    yield from (_alone(grid, row) for row in np.flatnonzero(meshed & grid.branches.is_coupler).tolist())
+    rows = np.flatnonzero(meshed & (circuit.link_of_branch != DEAD))
     flow, limits = BatchFlow(circuit, [(Setting.IN_SERVICE, circuit.link_of_branch[rows])]), Limits.of(circuit)
     for chunk in flow.chunks(len(rows)):
         flows = flow.solve((rows[chunk, None] != rows).astype(float))

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any, TypeAlias
 
 import casadi as ca
@@ -18,6 +19,13 @@ NEGLIGIBLE_GIVE = 1e-7
 EXPANDED_UP_TO = 1500
 """Variables. Scalar expressions are quicker to evaluate than vector ones, and far slower to build."""
 
+_CASADI = {
+    "print_time": False,
+    "show_eval_warnings": False,
+    "inputs_check": False,  # it would print a warning when fixed variables leave no freedom
+    "calc_lam_p": False,
+    "no_nlp_grad": True,
+}
 _OPTIONS = {
     "print_level": 0,
     "sb": "yes",
@@ -27,6 +35,7 @@ _OPTIONS = {
     "acceptable_iter": 8,
     "bound_relax_factor": 1e-10,
     "max_iter": 400,
+    # For matrices as small as a power network's, MUMPS spends longer on its preparations than they save.
     "mumps_pivot_order": 0,
     "mumps_permuting_scaling": 0,
     "mumps_scaling": 0,
@@ -112,8 +121,7 @@ class Program:
         self._start: dict[str, Floats] = {}
         self._excess_weights: dict[str, float] = {}
         self._defaults: dict[str, float] = {}
-        self._objective: Expression = ca.MX(0)
-        self._solvers: dict[bool, Any] = {}
+        self._cold_solver: Any = None
 
     def variable(self, name: str, lower: Floats | float, upper: Floats | float, start: Floats) -> Expression:
         symbol = ca.MX.sym(name, len(start))
@@ -154,10 +162,25 @@ class Program:
         self.limit(name, symbol, lower, upper)
         return symbol
 
-    def minimise(self, objective: Expression) -> None:
+    def minimise(self, objective: Expression, solved_once: bool = False) -> None:
         """Complete the program."""
-        self._objective = objective
-        self._solver(warm=False)
+        equations = {
+            "x": ca.vertcat(*self._variables.columns),
+            "p": ca.vertcat(*self._parameters.columns),
+            "f": ca.densify(objective),
+            "g": ca.densify(ca.vertcat(*self._constraints.columns)),
+        }
+        expand = not solved_once and self._variables.size <= EXPANDED_UP_TO
+        self._cold_solver = ca.nlpsol("cold", "ipopt", equations, _CASADI | {"ipopt": _OPTIONS, "expand": expand})
+
+    @cached_property
+    def _warm_solver(self) -> Any:
+        """Built on the same derivatives, which are what takes time."""
+        names = {"grad_f": "nlp_grad_f", "jac_g": "nlp_jac_g", "hess_lag": "nlp_hess_l"}
+        known = {option: self._cold_solver.get_function(name) for option, name in names.items()}
+        return ca.nlpsol(
+            "warm", "ipopt", self._cold_solver.oracle(), _CASADI | known | {"ipopt": _OPTIONS | _WARM_OPTIONS}
+        )
 
     def solve(
         self,
@@ -183,7 +206,7 @@ class Program:
         }
         if warm and start:
             given |= {"lam_x0": variables.join(start.bound_prices), "lam_g0": constraints.join(start.prices)}
-        solver = self._solver(warm)
+        solver = self._warm_solver if warm else self._cold_solver
         found = solver(**given)
         status, values = solver.stats()["return_status"], variables.split(found["x"])
         return Point(
@@ -198,29 +221,3 @@ class Program:
                 for name, weight in self._excess_weights.items()
             ),
         )
-
-    def _solver(self, warm: bool) -> Any:
-        if warm not in self._solvers:
-            options = {
-                "ipopt": _OPTIONS | (_WARM_OPTIONS if warm else {}),
-                "print_time": False,
-                "show_eval_warnings": False,
-                "inputs_check": False,  # it would print a warning when fixed variables leave no freedom
-                "calc_lam_p": False,
-                "no_nlp_grad": True,
-            }
-            self._solvers[warm] = self._build(options, like=self._solvers.get(False))
-        return self._solvers[warm]
-
-    def _build(self, options: dict[str, Any], like: Any) -> Any:
-        if like is not None:  # the derivatives are what takes time
-            known = {name: like.get_function(f"nlp_{name}") for name in ("grad_f", "jac_g")}
-            known["hess_lag"] = like.get_function("nlp_hess_l")
-            return ca.nlpsol("warm", "ipopt", like.oracle(), options | known)
-        equations = {
-            "x": ca.vertcat(*self._variables.columns),
-            "p": ca.vertcat(*self._parameters.columns),
-            "f": ca.densify(self._objective),
-            "g": ca.densify(ca.vertcat(*self._constraints.columns)),
-        }
-        return ca.nlpsol("cold", "ipopt", equations, options | {"expand": self._variables.size <= EXPANDED_UP_TO})

@@ -5,10 +5,10 @@ from itertools import pairwise, zip_longest
 
 import casadi as ca
 import numpy as np
-from scipy.optimize import minimize_scalar
 
 from gridbee.flow.circuit import DEAD, Circuit
-from gridbee.flow.program import Expression, Program, pick
+from gridbee.flow.cone_model import Freedom, add_cone_flow, lower_bound
+from gridbee.flow.program import Expression, Program, pick, scatter
 from gridbee.model.elements import Cost
 from gridbee.model.errors import listed
 from gridbee.model.grid import BASE_MVA
@@ -39,7 +39,7 @@ class Generation:
         }
         polynomials = [() if cost.points else cost.polynomial for cost in self._costs]
         self._factors = np.array(list(zip_longest((0, 0, 0), *polynomials, fillvalue=0)), float)[:, 1:]  # (power, unit)
-        self.start_mw = np.clip(units.p_mw, units.p_min, units.p_max)
+        self._start_mw = np.clip(units.p_mw, units.p_min, units.p_max)
 
     def cost_per_h(self, p_mw: Floats) -> float:
         return sum(cost.at(output) for cost, output in zip(self._costs, p_mw.tolist(), strict=True))
@@ -51,7 +51,12 @@ class Generation:
     @property
     def typical_price(self) -> float:
         """$/MWh, for scaling."""
-        return max(1e-3, abs(self.cost_per_h(self.start_mw + 1) - self.cost_per_h(self.start_mw)) / len(self._units))
+        return max(1e-3, abs(self.cost_per_h(self._start_mw + 1) - self.cost_per_h(self._start_mw)) / len(self._units))
+
+    def add_output(self, program: Program) -> Expression:
+        """Each generator's active power, per unit."""
+        in_mw = self._units.p_min, self._units.p_max, self._start_mw
+        return program.limited_variable("p", *(figures / BASE_MVA for figures in in_mw))
 
     def add_cost(self, program: Program, p: Expression) -> Expression:
         """$/h at outputs in per unit. A piecewise-linear cost is a variable that lies above each of its lines."""
@@ -67,7 +72,7 @@ class Generation:
             return ca.sum1(polynomial)
         columns, rows, slopes, left_mws, lefts = map(np.array, zip(*lines, strict=True))
         scale = BASE_MVA * self.typical_price
-        start = np.array([hull.at(self.start_mw[row]) for row, hull in self._hulls.items()])
+        start = np.array([hull.at(self._start_mw[row]) for row, hull in self._hulls.items()])
         piecewise = program.variable("piecewise cost", -math.inf, math.inf, start / scale)
         on_line = (pick(p_mw, rows) - left_mws) * slopes + lefts
         program.constrain("above each line", pick(piecewise, columns) - on_line / scale, 0, math.inf)
@@ -81,32 +86,15 @@ class Generation:
             return None
         return float((buses.p_mw - buses.injected_mw)[circuit.node_of_bus != DEAD].sum())
 
-    def lossless_bound_per_h(self) -> float | None:
-        """The dual of dispatching the load on a perfect network. Any price gives a valid bound; this seeks the best."""
-        load_mw, units = self.least_output_mw, self._units
-        if load_mw is None or not np.isfinite(units.p_max - units.p_min).all() or units.p_max.sum() < load_mw:
+    def lower_bound_per_h(self, with_devices: bool) -> float | None:
+        """The cost over the cone relaxation, with any devices taken as free. None unless the costs are convex."""
+        if (self._factors[2:] < 0).any() or self._factors[3:, self._units.p_min < 0].any():
             return None
-        if self._factors[3:].any():
-            return None
-
-        def bound_at(price: float) -> float:
-            return price * load_mw + sum(self._least_net_cost(row, price) for row in range(len(units)))
-
-        dearest = max(cost.at(top + 1) - cost.at(top) for cost, top in zip(self._costs, units.p_max, strict=True))
-        best = minimize_scalar(lambda price: -bound_at(price), bounds=(0, max(dearest, 0) + 1), options={"xatol": 1e-7})
-        return float(-best.fun)
-
-    def _least_net_cost(self, row: int, price: float) -> float:
-        """The least of cost - price * P: at a limit, a corner or the parabola's vertex."""
-        cost, low, high = self._costs[row], self._units.p_min[row], self._units.p_max[row]
-        _, linear, square = self._factors[:3, row]
-        outputs = [
-            low,
-            high,
-            *(p_mw for p_mw, _ in cost.points),
-            *([(price - linear) / (2 * square)] if square else []),
-        ]
-        return min(cost.at(p_mw) - price * p_mw for p_mw in outputs if low <= p_mw <= high)
+        circuit, program = self._circuit, Program()
+        p = self.add_output(program)
+        freedom = Freedom((circuit.links.ratio,) * 2, (circuit.shunt.imag,) * 2, reactive=not with_devices)
+        add_cone_flow(program, circuit, scatter(p, circuit.unit_node, circuit.size), freedom)
+        return lower_bound(program, self.add_cost(program, p))
 
 
 def _lower_hull(cost: Cost, p_min: float, p_max: float) -> Cost:

@@ -52,11 +52,9 @@ class FactsModel:
     def __init__(self, offer: Offer, generation: Generation, soft: bool) -> None:
         self._offer, scenario, circuit = offer, offer.market.scenario, offer.market.circuit
         program = self._program = Program(soft)
-        units, links = circuit.units, circuit.links
+        links = circuit.links
 
-        p = program.limited_variable(
-            "p", units.p_min / BASE_MVA, units.p_max / BASE_MVA, generation.start_mw / BASE_MVA
-        )
+        p = generation.add_output(program)
         up, down = (program.variable(name, 0, 0, np.zeros(len(offer))) for name in ("up", "down"))
         load_share = program.variable("load share", 1, 1, np.ones(1))
         setting = up * offer.ends[0] + down * offer.ends[1]

@@ -162,6 +162,10 @@ class Facts(Problem[Grid, FactsScenario]):
         return Sizer(Offer(self._market, places), self._generation)
 
     @cached_property
+    def _lower_bound(self) -> float | None:
+        return self._generation.lower_bound_per_h(with_devices=len(self._sizer.offer) > 0)
+
+    @cached_property
     def _baseline(self) -> account.Baseline:
         plan = self._bare.size(())
         replayed = self._replay(FactsSolution.of(self._solution(plan, self._bare, remember=False)), plan)
@@ -217,7 +221,7 @@ class Facts(Problem[Grid, FactsScenario]):
             solution=self._solution(best, self._sizer),
             objective=best.total_per_h if best.feasible else None,
             status=status if best.feasible else Status.PROVEN_INFEASIBLE if shortage else Status.NONE_FOUND,
-            lower_bound=self._generation.lossless_bound_per_h() if best.feasible else None,
+            lower_bound=self._lower_bound if best.feasible and not placer.stopped else None,
             evaluations=allowance.solves,
             history=tuple(allowance.history),
             violations=shortage,

@@ -9,7 +9,7 @@ from gridbee.model.result import Status
 from gridbee.model.types import Floats, Ints, Json
 from gridbee.problems.allowance import Allowance
 from gridbee.problems.base import Answer, Effort
-from gridbee.problems.reactive.model import Dispatch, ReactiveModel
+from gridbee.problems.reactive.model import Dispatch, ReactiveModel, least_loss_mw
 
 DEFAULT_LIMIT_S = 120
 ROUNDS = 20  # with more stepped controls than this, each round fixes several
@@ -121,6 +121,7 @@ def local_optimum(model: ReactiveModel, soft_model: Callable[[], ReactiveModel],
     settings = shown.settings if shown.point.converged else controls.present
     details: Json = {"continuous_objective": relaxed.objective if relaxed.point.converged else None}
     notes = [allowance.limit_note] if allowance.spent else []
+    is_bounded = best is not None and not allowance.spent and not model.voltage_weight  # else it would say little
     if best is None:
         details["diagnosis"], reason = _diagnosis(relaxed, nearest, allowance.spent)
         notes.insert(0, reason)
@@ -128,6 +129,7 @@ def local_optimum(model: ReactiveModel, soft_model: Callable[[], ReactiveModel],
         solution=controls.solution(controls.nearest_allowed(settings)),
         objective=best.objective if best else None,
         status=Status.LOCAL_OPTIMUM if best else Status.NONE_FOUND,
+        lower_bound=least_loss_mw(controls) if is_bounded else None,
         evaluations=allowance.solves,
         history=tuple(allowance.history),
         details=details,

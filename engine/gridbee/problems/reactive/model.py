@@ -7,6 +7,8 @@ import casadi as ca
 import numpy as np
 
 from gridbee.flow.ac_model import Controls, add_ac_flow
+from gridbee.flow.circuit import Circuit
+from gridbee.flow.cone_model import Freedom, add_cone_flow, lower_bound
 from gridbee.flow.limits import Limits
 from gridbee.flow.program import Expression, Point, Program, pick, scatter
 from gridbee.model.elements import BusKind
@@ -34,12 +36,12 @@ class ReactiveModel:
     """Minimise the loss plus weight * sum |V - 1| over load buses, within every limit or, if `soft`, nearly."""
 
     def __init__(self, controls: ReactiveControls, voltage_weight: float, soft: bool) -> None:
-        self.controls, self.soft = controls, soft
+        self.controls, self.voltage_weight, self.soft = controls, voltage_weight, soft
         circuit, limits = controls.circuit, Limits.of(controls.circuit)
         program = self._program = Program(soft)
-        slacks, taps, shunts = np.flatnonzero(circuit.kind == BusKind.SLACK), controls.taps, controls.shunts
+        taps, shunts = controls.taps, controls.shunts
 
-        p = program.limited_variable("p", limits.p_min[slacks], limits.p_max[slacks], np.zeros(len(slacks)))
+        generated_p = _generated_p(program, circuit, limits)
         tap = program.variable("tap", controls.lower[taps], controls.upper[taps], controls.present[taps])
         shunt = program.variable("shunt", controls.lower[shunts], controls.upper[shunts], controls.present[shunts])
         other_ratios = circuit.links.ratio
@@ -48,7 +50,7 @@ class ReactiveModel:
             program,
             circuit,
             Controls(
-                generated_p=scatter(p, slacks, circuit.size) + circuit.fixed_p,
+                generated_p=generated_p,
                 ratio=scatter(tap, controls.tap_links, len(other_ratios)) + other_ratios,
                 shunt_b=scatter(shunt, controls.shunt_nodes, circuit.size) / BASE_MVA + controls.fixed_shunt_pu,
             ),
@@ -68,6 +70,29 @@ class ReactiveModel:
             for figures in (point.values, point.bound_prices)
         )
         return Dispatch(point, np.clip(settings, controls.lower, controls.upper), -slope)
+
+
+def least_loss_mw(controls: ReactiveControls) -> float | None:
+    """A lower bound from the cone relaxation, which holds with any steps."""
+    circuit, program = controls.circuit, Program()
+
+    def with_controls_at(ends: Floats) -> tuple[Floats, Floats]:
+        ratio = circuit.links.ratio
+        ratio[controls.tap_links] = ends[controls.taps]
+        shunt_mvar = np.bincount(controls.shunt_nodes, ends[controls.shunts], circuit.size)
+        return ratio, controls.fixed_shunt_pu + shunt_mvar / BASE_MVA
+
+    (low_ratio, low_b), (high_ratio, high_b) = with_controls_at(controls.lower), with_controls_at(controls.upper)
+    generated_p = _generated_p(program, circuit, Limits.of(circuit))
+    loss = add_cone_flow(program, circuit, generated_p, Freedom((low_ratio, high_ratio), (low_b, high_b)))
+    return lower_bound(program, BASE_MVA * loss)
+
+
+def _generated_p(program: Program, circuit: Circuit, limits: Limits) -> Expression:
+    """Active power is fixed, except at the slacks."""
+    slacks = np.flatnonzero(circuit.kind == BusKind.SLACK)
+    p = program.limited_variable("p", limits.p_min[slacks], limits.p_max[slacks], np.zeros(len(slacks)))
+    return scatter(p, slacks, circuit.size) + circuit.fixed_p
 
 
 def _deviation(program: Program, v: Expression, load_buses: Floats) -> Expression:

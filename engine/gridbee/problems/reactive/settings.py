@@ -17,7 +17,8 @@ def with_settings(circuit: Circuit, solution: ReactiveSolution) -> Grid:
     grid = circuit.grid
     buses, branches, generators = grid.buses, grid.branches, grid.generators
     v_pu, tap_ratio, shunt_mvar = generators.v_pu.copy(), branches.tap_ratio.copy(), buses.shunt_mvar.copy()
-    holding, v_of_node = generators.in_service & (buses.kind[generators.bus] != BusKind.PQ), {}
+    holding = generators.in_service & (buses.kind[generators.bus] != BusKind.PQ)
+    v_of_node: dict[int, float] = {}
     for bus, setting in solution.generator_v_pu.items():
         row = buses.position(bus)
         require(row in generators.bus[holding], f"Bus {bus} has no running generator that holds its voltage.")

@@ -1,0 +1,78 @@
+"""The second-order cone relaxation of the power flow, in branch-flow form (Farivar and Low, 2013).
+
+Every AC solution is one of its points, and its feasible set is convex. So the least of a convex objective over it
+is a lower bound, and a local solver finds that least.
+"""
+
+import math
+from dataclasses import dataclass
+
+import casadi as ca
+import numpy as np
+
+from gridbee.flow.circuit import Circuit
+from gridbee.flow.limits import Limits
+from gridbee.flow.program import Bounds, Expression, Program, pick, scatter
+from gridbee.model.elements import BusKind
+from gridbee.model.grid import BASE_MVA
+from gridbee.model.types import Floats
+
+SAFETY = 1e-7  # of the objective: more than IPOPT's tolerances leave
+
+
+@dataclass(frozen=True, eq=False)
+class Freedom:
+    """The range of each link's ratio and of each node's susceptance.
+
+    Without `reactive`, only active power is balanced: that holds whatever series and shunt devices are added.
+    """
+
+    ratio: Bounds
+    shunt_b: Bounds
+    reactive: bool = True
+
+
+def add_cone_flow(program: Program, circuit: Circuit, generated_p: Expression, freedom: Freedom) -> Expression:
+    """Returns the loss. With w = |V|^2 and u = w behind the tap, P^2 + Q^2 = u I^2 becomes P^2 + Q^2 <= u I^2."""
+    links, limits, size = circuit.links, Limits.of(circuit), circuit.size
+    r, x, flat, reach = links.r_pu, links.x_pu, np.zeros(len(links)), math.inf if freedom.reactive else 0
+    w = program.variable("w", limits.v_min**2, limits.v_max**2, np.ones(size))
+    p, q = program.variable("link p", -math.inf, math.inf, flat), program.variable("link q", -reach, reach, flat)
+    i_squared = program.variable("current squared", 0, math.inf, flat + 0.1)
+    w_from, w_to = pick(w, circuit.from_node), pick(w, circuit.to_node)
+    u = _between(program, "u", w_from, 1 / freedom.ratio[1] ** 2, 1 / freedom.ratio[0] ** 2)
+    program.constrain("cone", p**2 + q**2 - u * i_squared, -math.inf, 0)
+
+    p_from, p_to = p + u * links.g_pu / 2, i_squared * r - p + w_to * links.g_pu / 2
+    p_out = scatter(p_from, circuit.from_node, size) + scatter(p_to, circuit.to_node, size) + w * circuit.shunt.real
+    program.constrain("p balance", p_out - generated_p - (circuit.injected - circuit.load).real, 0, 0)
+    s_squared = ca.vertcat(p_from, p_to) ** 2
+    if freedom.reactive:
+        q_from, q_to = q - u * links.b_pu / 2, i_squared * x - q - w_to * links.b_pu / 2
+        q_out = scatter(q_from, circuit.from_node, size) + scatter(q_to, circuit.to_node, size)
+        generated_q = q_out - _between(program, "shunt q", w, *freedom.shunt_b) - circuit.scheduled.imag
+        program.constrain(
+            "q balance", generated_q, *np.where(circuit.kind == BusKind.PQ, 0, [limits.q_min, limits.q_max])
+        )
+        program.constrain("drop", u - 2 * (p * r + q * x) + i_squared * (r**2 + x**2) - w_to, 0, 0)
+        s_squared += ca.vertcat(q_from, q_to) ** 2
+
+    rating, current = np.tile(links.rating_mva / BASE_MVA, 2), np.concatenate(circuit.max_current_pu)
+    for name, limit, allowed in (("rating", rating, 1), ("current", current, ca.vertcat(w_from, w_to))):
+        share = s_squared / np.nan_to_num(limit, nan=1) ** 2 - allowed
+        program.constrain(name, pick(share, np.flatnonzero(np.isfinite(limit))), -math.inf, 0)
+    return ca.sum1(p_from + p_to)
+
+
+def lower_bound(program: Program, objective: Expression) -> float | None:
+    program.minimise(objective, solved_once=True)
+    point = program.solve()
+    return point.objective - SAFETY * (1 + abs(point.objective)) if point.status == "solve succeeded" else None
+
+
+def _between(program: Program, name: str, w: Expression, low: Floats, high: Floats) -> Expression:
+    """`w` times any factor from `low` to `high`."""
+    rows = np.flatnonzero(low < high)
+    above_low = program.variable(name, 0, math.inf, (high - low)[rows] / 2)
+    program.constrain(f"{name} range", above_low - pick(w, rows) * (high - low)[rows], -math.inf, 0)
+    return w * low + scatter(above_low, rows, len(low))
