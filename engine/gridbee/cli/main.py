@@ -17,6 +17,7 @@ for command in (
     cases.flow,
     solve.solve,
     solve.check,
+    solve.show,
     compare.compare,
     transmission.screen,
     transmission.sweep,

@@ -52,6 +52,15 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence[Any]], title: str
     Console(markup=False, emoji=False, highlight=False, width=None if sys.stdout.isatty() else 250).print(table)
 
 
+def print_loaded(case: Any) -> None:
+    """What was read from a user's file, and all that was assumed."""
+    from gridbee.files.summary import case_summary
+
+    print(f"Loaded {case.name}: {case_summary(case)}", file=sys.stderr)
+    for assumption in case.assumptions:
+        print(f"Assumed: {assumption}", file=sys.stderr)
+
+
 def print_result(result: "Result", as_json: bool) -> None:
     """Print it, and end with status 1 if it is not feasible."""
     if as_json:

@@ -55,7 +55,7 @@ def read_case(files: Mapping[str, bytes], name: str | None = None) -> Case:
     check_size(name, sum(map(len, files.values())))
     if not files:
         raise InputError([Fault("it holds no tables, such as buses.csv and branches.csv, or units.csv.", name)])
-    if all(_suffix(file) in TABLE_SUFFIXES for file in files):
+    if all(is_table(file) for file in files):
         return _from_tables(name, _csv_tables(files))
     if len(files) > 1:
         raise InputError(f"A case is one file or several CSV tables, but these are {listed(list(files))}.")
@@ -70,6 +70,10 @@ def read_case(files: Mapping[str, bytes], name: str | None = None) -> Case:
         case _:
             cause = f"this kind of file is not read. These are: {', '.join(SUFFIXES)}."
     raise InputError([Fault(cause, file)])
+
+
+def is_table(file: str) -> bool:
+    return _suffix(file) in TABLE_SUFFIXES
 
 
 def _suffix(file: str) -> str:
@@ -88,7 +92,7 @@ def _table_of(title: str) -> str | None:
 def _case_members(names: list[str]) -> list[str]:
     """Of a folder's or an archive's files, the tables; without tables, whatever else could be a case."""
     visible = [name for name in names if not PurePosixPath(name).name.startswith((".", "~$"))]
-    tables = [name for name in visible if _suffix(name) in TABLE_SUFFIXES and _table_of(PurePosixPath(name).stem)]
+    tables = [name for name in visible if is_table(name) and _table_of(PurePosixPath(name).stem)]
     return tables or [name for name in visible if _suffix(name) in (".xlsx", ".m", ".mat", ".json", ".csv")]
 
 

@@ -33,7 +33,12 @@ class RawTable:
     def from_frame(cls, place: str, frame: Any) -> "RawTable":
         """A pandas table, as from an editor, whose first row of data is row 1."""
         cells = frame.astype(object).where(frame.notna(), "").to_numpy().tolist()
-        return cls(place, _kept_rows(place, enumerate([list(frame.columns), *cells])))
+        return cls.from_rows(place, [list(frame.columns), *cells])
+
+    @classmethod
+    def from_rows(cls, place: str, rows: Any) -> "RawTable":
+        """A header and then rows of cells, the first of which is row 1."""
+        return cls(place, _kept_rows(place, enumerate(rows)))
 
 
 def read_csv(place: str, content: bytes | str) -> RawTable:

@@ -23,7 +23,7 @@ class Options:
 
     def __post_init__(self) -> None:
         for spec in fields(self):
-            value = _coerced(getattr(self, spec.name), _hints(type(self))[spec.name], spec.name)
+            value = coerced(getattr(self, spec.name), _hints(type(self))[spec.name], spec.name)
             object.__setattr__(self, spec.name, value)
         self.validate()
 
@@ -55,12 +55,13 @@ def require(holds: bool, message: str) -> None:
         raise InputError(message)
 
 
-def _coerced(value: Any, hint: Any, name: str) -> Any:
+def coerced(value: Any, hint: Any, name: str) -> Any:
+    """The value as its type hint wants it, or an InputError that calls it `name`."""
     origin, arguments = get_origin(hint), get_args(hint)
     if hint == Id:
         return _id(value, name)
     if origin in (Union, UnionType):
-        return None if value is None else _coerced(value, _without_none(arguments), name)
+        return None if value is None else coerced(value, _without_none(arguments), name)
     if origin is Literal:
         word = value.strip().lower() if isinstance(value, str) else value
         require(word in arguments, f"{name} must be one of {', '.join(map(str, arguments))}, not {value!r}.")
@@ -70,7 +71,7 @@ def _coerced(value: Any, hint: Any, name: str) -> Any:
     if origin in (Mapping, dict):
         require(isinstance(value, Mapping), f"{name} must be names with values, not {value!r}.")
         key_hint, item_hint = arguments
-        return {_coerced(key, key_hint, name): _coerced(item, item_hint, name) for key, item in value.items()}
+        return {coerced(key, key_hint, name): coerced(item, item_hint, name) for key, item in value.items()}
     if hint in (int, float):
         return _number(value, hint, name)
     if issubclass(hint, Options):
@@ -98,7 +99,7 @@ def _tuple(value: Any, hints: tuple[Any, ...], name: str) -> tuple[Any, ...]:
     if hints[-1] is Ellipsis:
         hints = hints[:1] * len(items)
     require(len(items) == len(hints), f"{name} takes {len(hints)} values, not {len(items)}.")
-    return tuple(_coerced(item, hint, name) for item, hint in zip(items, hints, strict=True))
+    return tuple(coerced(item, hint, name) for item, hint in zip(items, hints, strict=True))
 
 
 def _number(value: Any, kind: type, name: str) -> float:

@@ -1,0 +1,82 @@
+"""Charts and tables that more than one problem uses."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+import plotly.graph_objects as go
+
+from gridbee.figures.style import AFTER, BEFORE, GREEN, RED, SERIES, new_figure, text
+from gridbee.model.flow_state import FlowState
+from gridbee.model.result import Result
+
+
+def voltage_profile(before: FlowState | None, after: FlowState | None) -> go.Figure:
+    figure = new_figure("Bus", "Voltage, pu", hovermode="x unified")
+    figure.update_xaxes(type="category", nticks=35, showgrid=False)
+    shown = after or before
+    if shown is None:
+        return figure
+    buses = shown.grid.buses
+    labels, mode = [text(key) for key in buses.ids], "lines+markers" if len(buses) <= 150 else "lines"
+    for name, state, colour in (("Before", before, BEFORE), ("After", after, AFTER)):
+        if state is not None:
+            figure.add_scatter(x=labels, y=state.v_pu, name=name, mode=mode, line={"color": colour}, marker={"size": 5})
+    highest = max(np.nanmax(state.v_pu) for state in (before, after) if state is not None)
+    for name, limits in (("Lower limit", buses.v_min), ("Upper limit", buses.v_max)):
+        # A limit far from every voltage would only flatten the curves.
+        if limits.min() < highest + 0.06 and limits.max() > 0.5:
+            line = {"color": RED, "dash": "dot", "width": 1.2, "shape": "hvh"}
+            figure.add_scatter(x=labels, y=limits, name=name, mode="lines", line=line)
+    return figure
+
+
+def convergence(results: Sequence[Result]) -> go.Figure:
+    """The best feasible objective against the candidates scored, for runs on the same inputs."""
+    figure = new_figure("Evaluations", f"Best so far, {results[0].unit}", showlegend=True).update_xaxes(type="log")
+    for at, result in enumerate(results):
+        if result.history:
+            counts, objectives = zip(*result.history, (result.evaluations, result.history[-1][1]), strict=True)
+            name = result.method + (f", {result.moves}" if result.moves else "") + f", seed {result.seed}"
+            line = {"shape": "hv", "color": SERIES[at % len(SERIES)]}
+            figure.add_scatter(x=np.maximum(counts, 1), y=objectives, name=name, mode="lines", line=line)
+    if bounds := [result.lower_bound for result in results if result.lower_bound is not None]:
+        last = max(2, *(result.evaluations for result in results))
+        line = {"color": GREEN, "dash": "dot"}
+        figure.add_scatter(x=[1, last], y=[max(bounds)] * 2, name="Lower bound", mode="lines", line=line)
+    return figure
+
+
+def bus_table(before: FlowState | None, after: FlowState) -> pd.DataFrame:
+    buses = after.grid.buses
+    earlier = {} if before is None else {"v_before_pu": before.v_pu}
+    return pd.DataFrame(
+        {
+            "bus": buses.ids,
+            **_names(buses.names),
+            "p_mw": buses.p_mw,
+            "q_mvar": buses.q_mvar,
+            **earlier,
+            "v_pu": after.v_pu,
+        }
+    )
+
+
+def branch_table(state: FlowState) -> pd.DataFrame:
+    branches, buses = state.grid.branches, state.grid.buses
+    columns = {
+        "branch": branches.ids,
+        **_names(branches.names),
+        "from_bus": buses.ids_at(branches.from_bus),
+        "to_bus": buses.ids_at(branches.to_bus),
+        "status": np.where(branches.closed, "closed", "open"),
+        "flow_mva": state.flow_mva,
+        "current_a": state.current_a,
+        "loading_percent": 100 * state.loading,
+        "loss_kw": 1000 * state.branch_loss_mw,
+    }
+    return pd.DataFrame(columns).dropna(axis="columns", how="all")
+
+
+def _names(names: tuple[str, ...]) -> dict[str, tuple[str, ...]]:
+    return {"name": names} if any(names) else {}

@@ -1,0 +1,48 @@
+"""A reconfiguration's charts and tables."""
+
+import numpy as np
+import pandas as pd
+import plotly.graph_objects as go
+
+from gridbee.figures.common import branch_table, bus_table, voltage_profile
+from gridbee.figures.layout import Layout, layout_of
+from gridbee.figures.network import Diagram, voltage_colouring
+from gridbee.model.flow_state import FlowState
+from gridbee.model.grid import Grid
+from gridbee.model.result import Result
+
+
+def feeder_diagram(case: Grid, result: Result, layout: Layout, *compared: FlowState | None) -> go.Figure:
+    """A result's configuration, with what differs from the case standing out. It is drawn even without a flow."""
+    branches, rows = case.branches, np.arange(len(case.branches))
+    closed = ~np.isin(rows, [branches.position(key) for key in result.solution["open_branches"]])
+    in_loop = np.isin(rows, [branches.position(key) for key in result.details["loop_branches"]])
+    grid = case.with_branches(closed=closed) if result.after is None else result.after.grid
+    levels = len(np.unique(layout.points[:, 1]))
+    diagram = Diagram(grid, result.after, layout, height=int(np.clip(200 + 22 * levels, 320, 640)))
+    return diagram.draw(branches.closed, in_loop, voltage_colouring(result.after, result.before, *compared)).finish()
+
+
+def switching_table(case: Grid, result: Result) -> pd.DataFrame:
+    branches, buses, rows = case.branches, case.buses, []
+    for action in ("open", "close"):
+        for key in result.details[f"to_{action}"]:
+            row = branches.position(key)
+            ends = buses.ids[branches.from_bus[row]], buses.ids[branches.to_bus[row]]
+            rows.append((action, key, *ends, ", ".join(branches.switches_of(row)) or None))
+    table = pd.DataFrame(rows, columns=["action", "branch", "from_bus", "to_bus", "switch"])
+    return table if table["switch"].notna().any() else table.drop(columns="switch")
+
+
+def result_charts(case: Grid, result: Result) -> dict[str, go.Figure]:
+    return {
+        "Network": feeder_diagram(case, result, layout_of(case)),
+        "Voltage profile": voltage_profile(result.before, result.after),
+    }
+
+
+def result_tables(case: Grid, result: Result) -> dict[str, pd.DataFrame]:
+    tables = {"Switching": switching_table(case, result)}
+    if result.after is not None:
+        tables |= {"Buses": bus_table(result.before, result.after), "Branches": branch_table(result.after)}
+    return tables

@@ -1,0 +1,68 @@
+"""A report as one HTML file that needs no network."""
+
+import json
+from collections.abc import Mapping
+from html import escape
+
+import pandas as pd
+import plotly.graph_objects as go
+
+from gridbee.model.result import Result
+
+_STYLE = """
+body {font: 15px/1.5 system-ui, sans-serif; color: #1d232a; background: #fff; max-width: 1000px; margin: 2em auto; padding: 0 1em}
+table {border-collapse: collapse; font-size: 13px; margin-bottom: 1em}
+th, td {border-bottom: 1px solid #dde1e6; padding: 3px 12px; text-align: left; overflow-wrap: anywhere}
+.answer {border-left: 4px solid #009E73; background: #f4f6f8; padding: 0.6em 1em}
+.answer.broken {border-color: #D55E00}
+summary {cursor: pointer; font-weight: 600; margin: 0.5em 0}
+"""
+_ROWS_SHOWN_OPEN = 25
+
+
+def report_html(
+    result: Result,
+    about_case: list[str],
+    charts: Mapping[str, go.Figure],
+    tables: Mapping[str, pd.DataFrame],
+    inputs: Mapping[str, pd.DataFrame],
+) -> str:
+    title = escape(f"Gridbee: {result.problem} of {result.case}")
+    mood = "" if result.feasible and result.verified else " broken"
+    parts = [
+        f'<!doctype html><html lang="en"><head><meta charset="utf-8"><title>{title}</title>',
+        f'<link rel="icon" href="data:,"><style>{_STYLE}</style></head><body><h1>{title}</h1>',
+        f'<p class="answer{mood}"><b>{escape(result.summary)}</b><br>{escape(result.standing)}</p>',
+        _list([*(violation.message for violation in result.violations), *result.notes]),
+    ]
+    for at, (name, figure) in enumerate(charts.items()):
+        config = {"displaylogo": False, "showSendToCloud": False}
+        drawn = go.Figure(figure).update_layout(template="plotly_white")
+        parts += [f"<h2>{escape(name)}</h2>", drawn.to_html(config=config, full_html=False, include_plotlyjs=at == 0)]
+    parts += ["<h2>The answer and its verification</h2>", *(_table(name, table) for name, table in tables.items())]
+    scenario = pd.DataFrame(
+        [
+            (name, json.dumps(value, ensure_ascii=False))
+            for name, value in (result.scenario | result.parameters).items()
+        ],
+        columns=["setting", "value"],
+    )
+    parts += ["<h2>Inputs</h2>", _list(about_case), _table("Scenario and parameters", scenario)]
+    parts += [_table(f"Case: {name}", table) for name, table in inputs.items()]
+    return "\n".join([*parts, "</body></html>"])
+
+
+def _list(lines: list[str]) -> str:
+    return f"<ul>{''.join(f'<li>{escape(line)}</li>' for line in lines)}</ul>" if lines else ""
+
+
+def _table(name: str, table: pd.DataFrame) -> str:
+    def cell(value: object) -> str:
+        return "" if pd.isna(value) else f"{value:.8g}" if isinstance(value, float) else escape(str(value))
+
+    header = "".join(f"<th>{cell(column)}</th>" for column in table.columns)
+    rows = "".join(
+        f"<tr>{''.join(f'<td>{cell(value)}</td>' for value in row)}</tr>" for row in table.astype(object).to_numpy()
+    )
+    state = " open" if len(table) <= _ROWS_SHOWN_OPEN else ""
+    return f"<details{state}><summary>{escape(name)}</summary><table><tr>{header}</tr>{rows}</table></details>"

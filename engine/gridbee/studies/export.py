@@ -1,0 +1,79 @@
+"""An answer as files: the solved case, its tables, and a report."""
+
+import os
+from importlib import import_module
+from pathlib import Path
+
+import pandas as pd
+import plotly.graph_objects as go
+
+from gridbee.figures.common import convergence
+from gridbee.figures.report import report_html
+from gridbee.files.disk import write_atomically
+from gridbee.files.load import Case
+from gridbee.files.spreadsheet import workbook_bytes, zip_of_csv
+from gridbee.files.summary import case_summary
+from gridbee.files.write_case import case_tables
+from gridbee.model.errors import listed
+from gridbee.model.grid import Grid
+from gridbee.model.options import require
+from gridbee.model.result import Result
+from gridbee.problems.registry import pose
+from gridbee.studies.cases import CaseLike, load
+
+_TABLE_FORMATS = (".xlsx", ".zip")
+_SUMMARY_FIELDS = (
+    *("problem", "case", "summary", "status", "feasible", "verified", "objective", "unit", "initial_objective"),
+    *("lower_bound", "gap", "method", "moves", "seed", "evaluations", "seconds"),
+)
+
+
+def export(path: str | os.PathLike[str], case: CaseLike, result: Result) -> None:
+    """Write the case with the answer applied: pandapower .json, MATPOWER .m or .mat, or tables as .xlsx or .zip."""
+    write_atomically(Path(path), export_bytes(load(case), result, Path(path).suffix.lower()))
+
+
+def report(path: str | os.PathLike[str], case: CaseLike, result: Result) -> None:
+    """Write a self-contained HTML report."""
+    write_atomically(Path(path), report_bytes(load(case), result))
+
+
+def check_export_format(case: Case, suffix: str) -> None:
+    formats = (".json", ".m", ".mat", *_TABLE_FORMATS) if isinstance(case, Grid) else _TABLE_FORMATS
+    require(suffix in formats, f"{case.name} cannot be exported as '{suffix}'. Its formats are {listed(formats)}.")
+
+
+def export_bytes(case: Case, result: Result, suffix: str) -> bytes:
+    check_export_format(case, suffix)
+    require(bool(result.solution), "There is no solution to export.")
+    solved = pose(result.problem, case, result.scenario).solved_case(result.solution)
+    if suffix == ".json":
+        from gridbee.flow.net_json import net_json
+
+        return net_json(solved).encode()
+    if suffix in (".m", ".mat"):
+        from gridbee.files.matpower_write import m_file, mat_file
+
+        return m_file(solved) if suffix == ".m" else mat_file(solved)
+    return (workbook_bytes if suffix == ".xlsx" else zip_of_csv)(case_tables(solved))
+
+
+def result_tables(case: Case, result: Result) -> dict[str, pd.DataFrame]:
+    stated = result.to_dict()
+    tables = {"Summary": pd.DataFrame([(name, stated[name]) for name in _SUMMARY_FIELDS], columns=["item", "value"])}
+    if result.violations:
+        tables["Violations"] = pd.DataFrame(stated["violations"], dtype=object)
+    if result.solution:
+        tables |= import_module(f"gridbee.figures.{result.problem}").result_tables(case, result)
+    return tables
+
+
+def result_charts(case: Case, result: Result) -> dict[str, go.Figure]:
+    charts = import_module(f"gridbee.figures.{result.problem}").result_charts(case, result) if result.solution else {}
+    return {**charts, "Convergence": convergence([result])} if result.history else charts
+
+
+def report_bytes(case: Case, result: Result) -> bytes:
+    about = [case_summary(case), *case.assumptions]
+    page = report_html(result, about, result_charts(case, result), result_tables(case, result), case_tables(case))
+    return page.encode(errors="replace")

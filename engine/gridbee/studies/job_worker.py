@@ -1,0 +1,70 @@
+"""The process that runs a dashboard's jobs: pickled calls come in on standard input, and news goes out."""
+
+import os
+import pickle
+import queue
+import sys
+import threading
+import traceback
+from typing import IO, Any
+
+from gridbee.model.errors import InputError
+from gridbee.optimizers.clock import Cancelled, Progress
+
+CANCEL = "cancel"
+PROGRESS, DONE, REFUSED, CANCELLED, FAILED = "progress", "done", "refused", "cancelled", "failed"
+
+
+def send(pipe: IO[bytes], message: Any) -> None:
+    pipe.write(pickle.dumps(message))
+    pipe.flush()
+
+
+def main() -> None:
+    # Both pipes move aside, so that neither a solver's printing nor a child process can touch them.
+    orders, news = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+    os.dup2(2, 1)
+    calls: queue.SimpleQueue[tuple[bytes, threading.Event]] = queue.SimpleQueue()
+    threading.Thread(target=_listen, args=(orders, calls), daemon=True).start()
+    while True:
+        send(news, _outcome(news, *calls.get()))
+
+
+def _listen(orders: IO[bytes], calls: "queue.SimpleQueue[tuple[bytes, threading.Event]]") -> None:
+    cancelled = threading.Event()
+    try:
+        while True:
+            order = pickle.load(orders)
+            if order == CANCEL:
+                cancelled.set()
+            else:
+                cancelled = threading.Event()
+                calls.put((order, cancelled))
+    finally:
+        os._exit(0)  # the server is gone
+
+
+def _outcome(news: IO[bytes], call: bytes, cancelled: threading.Event) -> tuple[str, Any]:
+    def watcher(progress: Progress) -> None:
+        if cancelled.is_set():
+            raise Cancelled
+        send(news, (PROGRESS, progress))
+
+    try:
+        function, arguments, keywords = pickle.loads(call)
+        return DONE, pickle.dumps(function(*arguments, **keywords, watcher=watcher))
+    except InputError as error:
+        return REFUSED, str(error)
+    except Cancelled:
+        return CANCELLED, None
+    except Exception as error:
+        traceback.print_exc(file=sys.stderr)
+        return FAILED, f"The run failed unexpectedly ({type(error).__name__}). The server's log has the details."
+
+
+if __name__ == "__main__":
+    try:
+        main()
+    except KeyboardInterrupt:
+        os._exit(0)

@@ -1,0 +1,118 @@
+"""Saved runs: a result with everything that it came from, so that it opens and repeats anywhere."""
+
+import json
+import math
+import os
+import platform
+from dataclasses import dataclass, fields, replace
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+from gridbee import __version__
+from gridbee.files.disk import read_bytes, write_atomically
+from gridbee.files.json_file import parse_json
+from gridbee.files.load import Case
+from gridbee.files.stored_case import restore_case, store_case
+from gridbee.model.errors import Fault, InputError
+from gridbee.model.options import coerced
+from gridbee.model.result import FORMAT, Result, Status
+from gridbee.model.types import Id, Json
+from gridbee.model.violation import Violation
+from gridbee.optimizers.clock import Watcher
+from gridbee.studies.cases import CaseLike, load
+from gridbee.studies.solve import AGREEMENT, check, solve
+
+_LIBRARIES = ("numpy", "numba", "scipy", "pandapower", "casadi", "pyscipopt", "highspy")
+_SCALARS: dict[str, Any] = {
+    **dict.fromkeys(("problem", "case", "method", "unit", "summary"), str),
+    **dict.fromkeys(("objective", "initial_objective", "lower_bound", "time_limit_s"), float | None),
+    **{"seed": int, "evaluations": int, "seconds": float, "feasible": bool, "verified": bool},
+    **{"moves": str | None, "budget": int | None, "notes": tuple[str, ...], "history": tuple[tuple[int, float], ...]},
+}
+
+
+@dataclass(frozen=True)
+class SavedRun:
+    case: Case
+    result: Result
+    versions: Json
+
+    def repeat(self, time_limit_s: float | None = None, watcher: Watcher | None = None) -> Result:
+        """Solve it again as it was solved. A run that ended on its time limit may end elsewhere."""
+        old = self.result
+        if old.method == "check":
+            return check(old.problem, self.case, old.solution, old.scenario)
+        return solve(
+            old.problem,
+            self.case,
+            old.scenario,
+            method=old.method,
+            seed=old.seed,
+            budget=old.budget,
+            time_limit_s=time_limit_s or old.time_limit_s,
+            moves=old.moves or "guided",
+            parameters=old.parameters,
+            watcher=watcher,
+        )
+
+
+def save_run(path: str | os.PathLike[str], case: CaseLike, result: Result) -> None:
+    """Write a result with its whole case, scenario, parameters and library versions."""
+    write_atomically(Path(path), run_bytes(load(case), result))
+
+
+def open_run(path: str | os.PathLike[str]) -> SavedRun:
+    """Read a saved run, and check its solution again."""
+    return read_run(Path(path).name, read_bytes(Path(path)))
+
+
+def run_bytes(case: Case, result: Result) -> bytes:
+    versions = {"gridbee": __version__, "python": platform.python_version()} | {
+        name: version(name) for name in _LIBRARIES
+    }
+    return json.dumps(result.to_dict() | {"versions": versions, "case_data": store_case(case)}).encode()
+
+
+def read_run(place: str, content: bytes, watcher: Watcher | None = None) -> SavedRun:
+    document = parse_json(place, content)
+    if "case_data" not in document:
+        raise InputError([Fault("it is not a saved run, which `gridbee solve --out` writes.", place)])
+    if document.get("format") != FORMAT:
+        cause = f"it has format {document.get('format')!r}, and this version reads format {FORMAT}. Update Gridbee."
+        raise InputError([Fault(cause, place)])
+    case = restore_case(place, document["case_data"])
+    try:
+        result, versions = _stored_result(document), dict(document["versions"])
+    except KeyError as error:
+        raise InputError([Fault(f"it is damaged: {error} is missing.", place)]) from None
+    except (TypeError, ValueError) as error:
+        raise InputError([Fault(f"it is damaged: {error}", place)]) from None
+    return SavedRun(case, _checked_again(case, result), versions)
+
+
+def _stored_result(document: Json) -> Result:
+    hints = str, Id | None, float | None, float | None, str
+    violations = [
+        Violation(
+            *(coerced(item[spec.name], hint, spec.name) for spec, hint in zip(fields(Violation), hints, strict=True))
+        )
+        for item in document["violations"]
+    ]
+    values = {name: coerced(document[name], hint, name) for name, hint in _SCALARS.items()}
+    values |= {name: dict(document[name]) for name in ("solution", "parameters", "scenario", "details")}
+    return Result(status=Status(document["status"]), violations=tuple(violations), **values)
+
+
+def _checked_again(case: Case, stored: Result) -> Result:
+    """The check restores the flows, which are not stored, and exposes a file that was edited."""
+    if not stored.solution:
+        return stored
+    fresh = check(stored.problem, case, stored.solution, stored.scenario)
+    old, new = stored.objective or 0.0, fresh.objective or 0.0
+    if fresh.feasible == stored.feasible and math.isclose(old, new, rel_tol=AGREEMENT, abs_tol=AGREEMENT):
+        return replace(stored, before=fresh.before, after=fresh.after, details=fresh.details | stored.details)
+    note = f"The file states {old:.8g} {stored.unit} ({stored.status}). These figures are recomputed from its case."
+    status = Status.BEST_FOUND if fresh.feasible else Status.NONE_FOUND
+    kept = {name: getattr(stored, name) for name in ("method", "seed", "moves", "budget", "parameters", "time_limit_s")}
+    return replace(fresh, status=status, verified=False, notes=(note, *fresh.notes), **kept)

@@ -1,0 +1,145 @@
+"""Runs in the server's worker processes, with a place in the queue, live progress and Cancel."""
+
+import pickle
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+import streamlit as st
+from streamlit import runtime
+from streamlit.runtime.scriptrunner import get_script_run_ctx
+
+from gridbee.studies.job_worker import CANCELLED, DONE
+from gridbee.studies.jobs import Job, JobQueue, pickled_call
+from gridbee.studies.warm_up import warm_up
+from pages.parts.frame import guarded
+from pages.parts.memo import key_of, shared_memo
+from pages.parts.settings import limits
+from pages.parts.text import plain
+
+_POLL_S = 0.3
+_QUICK_S = 0.6  # a run that ends this soon is shown without a progress bar
+_ABANDONED_S = 5.0  # a browser may drop its connection for a moment
+_OVERHEAD_S = 60.0  # on top of the search's own limit, for compiling and verifying
+_WARM_UP_LIMIT_S = 600.0
+
+
+@dataclass(frozen=True)
+class Finished:
+    """A run's value, the arguments that it came from, and whether those have changed since."""
+
+    value: Any
+    arguments: tuple[Any, ...]
+    is_stale: bool
+
+
+@dataclass
+class Run:
+    """One visitor's run under one key. Use `run_button`, or `start` and `follow` for a layout of your own."""
+
+    job: Job | None = None
+    pending: tuple[str, tuple[Any, ...]] = ("", ())
+    inputs_key: str = ""
+    arguments: tuple[Any, ...] = ()
+    value: Any = None
+    ending: tuple[str, str] = field(default=("", ""))
+
+    @classmethod
+    def named(cls, key: str) -> "Run":
+        run: Run = st.session_state.setdefault(f"run:{key}", cls())
+        return run
+
+    def start(self, function: Callable[..., Any], *arguments: Any, **keywords: Any) -> None:
+        if self.job is not None:
+            self.job.cancel()
+        self.pending, self.ending = (key_of(function, *arguments, **keywords), arguments), ("", "")
+        self.job = Job(pickled_call(function, *arguments, **keywords), limits().time_limit_s + _OVERHEAD_S, _visitor())
+        if (stored := shared_memo().get(self.pending[0])) is not None:
+            self.job.end(DONE, stored)
+            return
+        job, self.job = self.job, None
+        self.job = job_queue().submit(job)
+        job.ended.wait(_QUICK_S)
+
+    def follow(self, key: str) -> None:
+        """Take in a run that has ended, or show how it is getting on."""
+        if self.job is not None and self.job.ended.is_set():
+            job, self.job = self.job, None
+            self.ending = job.outcome, job.payload if job.outcome != DONE else ""
+            if job.outcome == DONE:
+                (self.inputs_key, self.arguments), self.value = self.pending, pickle.loads(job.payload)
+                shared_memo().put(self.inputs_key, job.payload)
+        if self.job is not None:
+            _show_progress(self.job, key)
+        elif self.ending[0] == CANCELLED:
+            st.info("Cancelled.")
+        elif self.ending[1]:
+            st.error(plain(self.ending[1]))
+
+    def finished(self, function: Callable[..., Any], *arguments: Any, **keywords: Any) -> Finished | None:
+        is_stale = self.inputs_key != key_of(function, *arguments, **keywords)
+        if is_stale and self.job is None:
+            self.ending = self.ending if self.pending[0] == key_of(function, *arguments, **keywords) else ("", "")
+        return Finished(self.value, self.arguments, is_stale) if self.inputs_key else None
+
+
+def run_button(key: str, label: str, function: Callable[..., Any], *arguments: Any, **keywords: Any) -> Finished | None:
+    """A button that runs an importable `function(..., watcher=...)` in a worker, and its latest value.
+
+    A value from other inputs is still returned, under a warning that it is stale.
+    """
+    run = Run.named(key)
+    if st.button(label, key=f"start:{key}"):
+        with guarded():
+            run.start(function, *arguments, **keywords)
+    run.follow(key)
+    finished = run.finished(function, *arguments, **keywords)
+    if finished is not None and finished.is_stale and run.job is None:
+        st.warning(f"Stale: the inputs have changed since this was computed. Click {label} to bring it up to date.")
+    return finished
+
+
+@st.cache_resource(show_spinner=False, on_release=JobQueue.close)
+def job_queue() -> JobQueue:
+    return JobQueue(limits().workers, limits().queue)
+
+
+@st.cache_resource(show_spinner=False, max_entries=64)
+def warm_up_once(problem: str, method: str) -> None:
+    """Compile in the background while the visitor is still looking at the page."""
+    job_queue().submit(Job(pickled_call(warm_up, problem, method), _WARM_UP_LIMIT_S, lambda: True, is_warm_up=True))
+
+
+def _visitor() -> Callable[[], bool]:
+    """Tells whether this visitor's browser is still there."""
+    context = get_script_run_ctx()
+    if context is None or not runtime.exists():
+        return lambda: True
+    server, session, seen_at = runtime.get_instance(), context.session_id, time.monotonic()
+
+    def is_there() -> bool:
+        nonlocal seen_at
+        if server.is_active_session(session):
+            seen_at = time.monotonic()
+        return time.monotonic() - seen_at < _ABANDONED_S
+
+    return is_there
+
+
+@st.fragment(run_every=_POLL_S)
+def _show_progress(job: Job, key: str) -> None:
+    place = job_queue().place(job)
+    if job.ended.is_set():
+        st.rerun()
+    if job.is_cancelled:
+        news = "Cancelling"
+    elif job.progress is not None:
+        news = str(job.progress)
+    elif place > 1 or (place and not job_queue().is_warming_up):
+        news = f"Waiting: number {place} in the queue"
+    else:
+        news = "Preparing the solver. The very first run compiles it, which can take half a minute."
+    with st.container(horizontal=True, vertical_alignment="bottom"):
+        st.progress(job.progress.share if job.progress else 0.0, text=plain(news))
+        st.button("Cancel", key=f"cancel:{key}", on_click=job.cancel)

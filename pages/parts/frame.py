@@ -1,0 +1,96 @@
+"""What every page starts with. A link may skip streamlit_app.py, so each page must be complete by itself."""
+
+import hmac
+import time
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any, NamedTuple
+
+import streamlit as st
+
+from gridbee.model.errors import InputError
+from pages.parts.settings import secret
+from pages.parts.text import plain
+
+
+class Page(NamedTuple):
+    script: str
+    title: str
+    icon: str
+
+
+PAGES = (
+    Page("pages/home.py", "Home", ":material/hive:"),
+    Page("pages/reconfiguration.py", "Reconfiguration", ":material/account_tree:"),
+    Page("pages/dispatch.py", "Dispatch", ":material/factory:"),
+    Page("pages/reactive.py", "Reactive power", ":material/electric_bolt:"),
+    Page("pages/facts.py", "FACTS", ":material/settings_input_component:"),
+    Page("pages/papers.py", "Papers", ":material/menu_book:"),
+    Page("pages/runs.py", "Saved runs", ":material/folder_open:"),
+)
+_STYLE = """<style>
+[data-testid="stMainBlockContainer"] {padding: 1rem 2.2rem 3rem}
+[data-testid="stHeader"] {background: transparent}
+[data-testid="stHeader"], [data-testid="stHeader"] div {pointer-events: none}
+[data-testid="stHeader"] button {pointer-events: auto}
+[data-testid="stMainBlockContainer"] h1 {font-size: 1.7rem; padding: 0.3rem 0 0}
+[data-testid="stMetricValue"] {font-size: 1.45rem}
+[data-testid="stSidebarHeader"] {height: 2rem; margin-bottom: 0}
+</style>"""
+_WRONG_PASSWORD_PAUSE_S = 1.0
+
+
+@contextmanager
+def page(title: str) -> Iterator[None]:
+    """The title, the password and the links. Bad input inside the block ends it with a message."""
+    st.set_page_config(page_title=f"{title} · Gridbee", page_icon="🐝", layout="wide")
+    st.html(_STYLE)
+    try:
+        _ask_password()
+    except InputError as error:
+        st.error(plain(error))
+        st.stop()
+    with st.container(horizontal=True, gap="xsmall"):
+        for link in PAGES:
+            st.page_link(link.script, label=link.title, icon=link.icon)
+    st.title(title, anchor=False)
+    with guarded():
+        yield
+
+
+@contextmanager
+def guarded() -> Iterator[None]:
+    """Show bad input as a message, and go on after the block."""
+    try:
+        yield
+    except InputError as error:
+        st.error(plain(error))
+
+
+def lazy_tabs(tabs: Mapping[str, Callable[[], None]], key: str = "tab") -> None:
+    """Draw only the open tab. A widget in a closed one forgets its value, unless it has `persist_state="page"`."""
+    for draw, tab in zip(tabs.values(), st.tabs(list(tabs), key=key, on_change="rerun"), strict=True):
+        if tab.open:
+            with tab, guarded():
+                draw()
+
+
+def show_chart(figure: Any, key: str | None = None, **more: Any) -> Any:
+    config = {"displaylogo": False, "modeBarButtonsToRemove": ["select2d", "lasso2d"], "showSendToCloud": False}
+    return st.plotly_chart(figure, key=key, config=config, **more)
+
+
+def _ask_password() -> None:
+    password = secret("password")
+    if password in (None, "") or st.session_state.get("is_admitted"):
+        return
+    with st.form("password", width=400):
+        typed = st.text_input("Password", type="password")
+        is_sent = st.form_submit_button("Enter")
+    if is_sent and hmac.compare_digest(typed.encode(), str(password).encode()):
+        st.session_state["is_admitted"] = True
+        st.rerun()
+    if is_sent:
+        time.sleep(_WRONG_PASSWORD_PAUSE_S)
+        st.error("That is not the password.")
+    st.stop()

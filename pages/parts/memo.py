@@ -1,0 +1,56 @@
+"""One cache for all visitors, bounded in bytes and keyed by content: only the same inputs find an entry."""
+
+import pickle
+import threading
+from collections import OrderedDict
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import streamlit as st
+
+from gridbee.model.plain import digest
+from pages.parts.settings import limits
+
+T = TypeVar("T")
+
+
+class Memo:
+    """Holds pickles, so that no visitor can change what another gets."""
+
+    def __init__(self, most_bytes: float) -> None:
+        self._most_bytes, self._bytes = most_bytes, 0
+        self._entries: OrderedDict[str, bytes] = OrderedDict()
+        self._lock = threading.Lock()
+
+    def get(self, key: str) -> bytes | None:
+        with self._lock:
+            if key in self._entries:
+                self._entries.move_to_end(key)
+            return self._entries.get(key)
+
+    def put(self, key: str, value: bytes) -> None:
+        with self._lock:
+            self._bytes += len(value) - len(self._entries.pop(key, b""))
+            self._entries[key] = value
+            while self._bytes > self._most_bytes:
+                self._bytes -= len(self._entries.popitem(last=False)[1])
+
+
+@st.cache_resource(show_spinner=False)
+def shared_memo() -> Memo:
+    return Memo(limits().cache_mb * 2**20)
+
+
+def key_of(function: Callable[..., Any], *arguments: Any, **keywords: Any) -> str:
+    return digest(function.__module__, function.__qualname__, arguments, keywords)
+
+
+def remembered(function: Callable[..., T], *arguments: Any, **keywords: Any) -> T:
+    """Call a quick function here and now, unless it was called with the same content before."""
+    key = key_of(function, *arguments, **keywords)
+    if (stored := shared_memo().get(key)) is not None:
+        value: T = pickle.loads(stored)
+        return value
+    value = function(*arguments, **keywords)
+    shared_memo().put(key, pickle.dumps(value))
+    return value

@@ -1,0 +1,33 @@
+"""The sidebar's changes to any network: load, voltage limits and outages."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import streamlit as st
+
+from gridbee.model.elements import Elements
+from gridbee.model.grid import Grid
+from gridbee.model.types import Id, Json
+
+
+def load_slider(highest: float = 2.0) -> float:
+    return float(st.sidebar.slider("Load scale", 0.1, highest, 1.0, 0.01, key="load", bind="query-params"))
+
+
+def network_changes(grid: Grid) -> Json:
+    """Widgets for wherever it is called, usually a folded part of the sidebar. Returns the scenario's fields."""
+    left, right = st.columns(2)
+    limit: dict[str, Any] = {"step": 0.01, "format": "%.3f", "placeholder": "the case's", "bind": "query-params"}
+    v_min = left.number_input("Lowest, pu", 0.0, 1.5, None, key="v_min", **limit)
+    v_max = right.number_input("Highest, pu", 0.5, 2.0, None, key="v_max", **limit)
+    buses = pick_ids("Change the load of bus", grid.buses, "buses")
+    factor = st.number_input("by the factor", 0.0, 100.0, 2.0, 0.1, key="factor", bind="query-params") if buses else 1
+    outages = pick_ids("Branches out of service", grid.branches, "out")
+    return {"v_min": v_min, "v_max": v_max, "bus_load": dict.fromkeys(buses, factor), "outages": outages}
+
+
+def pick_ids(label: str, table: Elements, key: str, among: Sequence[Id] | None = None, **more: Any) -> list[Id]:
+    """Several of a table's ids, carried in the link."""
+    by_text = {str(own): own for own in (table.ids if among is None else among)}
+    chosen = st.multiselect(label, list(by_text), key=key, bind="query-params", placeholder="none", **more)
+    return [by_text[name] for name in chosen if name in by_text]

@@ -1,0 +1,115 @@
+"""The Optimize button, the answer in a sentence, and the runs so far."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import pandas as pd
+import streamlit as st
+
+from gridbee.figures.common import convergence
+from gridbee.model.plain import digest
+from gridbee.model.result import Result
+from gridbee.model.types import Json
+from gridbee.optimizers.registry import OPTIMIZERS
+from gridbee.studies.solve import AnyProblem, solve
+from pages.parts.background import Run, warm_up_once
+from pages.parts.frame import guarded, show_chart
+from pages.parts.link import linked, put_in_link
+from pages.parts.text import bullets, plain, show_table
+
+_MOST_RUNS_KEPT = 30
+
+
+@dataclass(frozen=True)
+class Solved:
+    """The latest result, and the case that it was solved on. `is_stale`: the case or the scenario has changed."""
+
+    result: Result
+    case: Any
+    is_stale: bool
+    is_new: bool  # it arrived in this very run of the script
+    runs: list[Result]  # every method's result on the same case and scenario, without flows
+
+
+def optimize_button(posed: AnyProblem, method: Json, hint: str) -> Solved | None:
+    """The button, progress, and then the answer. `hint` says what a click will do, until there is an answer."""
+    run, arguments = Run.named(posed.name), (posed.name, posed.case, posed.scenario)
+    earlier = run.value
+    row = st.container(horizontal=True, vertical_alignment="center")
+    is_clicked = row.button("Optimize", type="primary", icon=":material/play_arrow:")
+    # A link to an answer shows that answer.
+    follows_link = bool(linked("run")) and not st.session_state.get("followed_link")
+    st.session_state["followed_link"] = True
+    message = row.container()
+    with message, guarded():
+        if is_clicked or follows_link:
+            run.start(solve, *arguments, **method)
+    with message:
+        run.follow(posed.name)
+    finished = run.finished(solve, *arguments, **method)
+    put_in_link("run", int(run.job is not None or (finished is not None and not finished.is_stale)))
+    if run.job is None:
+        warm_up_once(posed.name, "bees" if method["method"] in OPTIMIZERS else method["method"])
+    if finished is None or finished.arguments[1].name != posed.case.name:
+        if run.job is None and not run.ending[0]:
+            message.caption(hint)
+        return None
+    result, inputs = finished.value, digest(finished.arguments)
+    is_stale = inputs != digest(arguments)
+    if run.job is None:
+        with message:
+            show_answer(result, is_stale)
+            if finished.is_stale and not is_stale:
+                st.caption("The method's settings have changed since. Click Optimize to run them.")
+    return Solved(result, finished.arguments[1], is_stale, result is not earlier, _runs(inputs, run.inputs_key, result))
+
+
+def show_answer(result: Result, is_stale: bool = False) -> None:
+    sentence = f"**{plain(result.summary)}**  \n{plain(result.standing)}"
+    if is_stale:
+        st.warning(f"Stale: the inputs have changed, so click Optimize again. It was: {plain(result.summary)}")
+        return
+    (st.success if result.feasible and result.verified else st.warning if result.feasible else st.error)(sentence)
+    if len(result.violations) > 1:
+        with st.expander(f"{len(result.violations)} broken limits"):
+            show_table(pd.DataFrame({"Broken limit": [violation.message for violation in result.violations]}))
+    if result.notes:
+        st.caption(plain(" ".join(result.notes)))
+
+
+def show_violations(result: Result) -> None:
+    if result.violations:
+        st.error(bullets(violation.message for violation in result.violations))
+
+
+def show_runs(solved: Solved | None) -> None:
+    """The table of the methods run so far on these inputs, and their convergence."""
+    if solved is None:
+        st.caption("Each method that you run on this case and scenario is listed here, with its convergence.")
+        return
+    runs = solved.runs
+    show_table(
+        pd.DataFrame(
+            {
+                "Method": result.method,
+                "Moves": result.moves or "",
+                "Seed": result.seed,
+                f"Objective, {result.unit}": result.objective,
+                "Status": str(result.status),
+                "Verified": result.verified,
+                "Evaluations": result.evaluations,
+                "Seconds": round(result.seconds, 3),
+            }
+            for result in runs
+        )
+    )
+    if any(result.history for result in runs):
+        show_chart(convergence(runs), key="convergence")
+
+
+def _runs(inputs: str, run_key: str, result: Result) -> list[Result]:
+    kept: dict[str, tuple[str, Result]] = st.session_state.setdefault(f"runs:{result.problem}", {})
+    kept[run_key] = inputs, replace(result, before=None, after=None)
+    while len(kept) > _MOST_RUNS_KEPT:
+        del kept[next(iter(kept))]
+    return [own for own_inputs, own in kept.values() if own_inputs == inputs]

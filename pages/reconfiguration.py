@@ -1,0 +1,42 @@
+"""Feeder reconfiguration: which switches to open."""
+
+import streamlit as st
+
+from gridbee.figures.common import voltage_profile
+from gridbee.figures.reconfiguration import result_tables
+from gridbee.model.grid import Grid
+from gridbee.model.result import Result
+from gridbee.problems.registry import pose
+from pages.parts.case_picker import pick_case
+from pages.parts.downloads import downloads_tab
+from pages.parts.feeder_scenario import pick_scenario
+from pages.parts.feeder_view import show_feeder
+from pages.parts.frame import lazy_tabs, page, show_chart
+from pages.parts.method_picker import pick_method
+from pages.parts.optimize import optimize_button, show_runs
+from pages.parts.text import show_table
+
+
+def details_tab(case: Grid, shown: Result) -> None:
+    is_changed = shown.details["to_open"] or shown.details["to_close"]
+    show_chart(voltage_profile(shown.before, shown.after if is_changed else None))
+    for title, table in result_tables(case, shown).items():
+        if len(table):
+            with st.expander(title):
+                show_table(table)
+
+
+with page("Feeder reconfiguration"):
+    case = pick_case("reconfiguration", "feeder33")
+    scenario = pick_scenario(case)
+    posed = pose("reconfiguration", case, scenario)
+    solved = optimize_button(posed, pick_method(posed), "Finds the switches to open for the least loss within limits.")
+    shown = show_feeder(case, scenario, solved)
+    answer = (case, shown) if solved is None else (solved.case, solved.result)
+    lazy_tabs(
+        {
+            "Voltages": lambda: details_tab(case, shown),
+            "Methods": lambda: show_runs(solved),
+            "Downloads": lambda: downloads_tab(*answer),
+        }
+    )

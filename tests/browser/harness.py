@@ -1,0 +1,107 @@
+"""A real server and a real browser, for the tests and the benchmarks."""
+
+import os
+import shutil
+import socket
+import subprocess
+import sys
+import time
+import urllib.request
+from contextlib import contextmanager
+from pathlib import Path
+
+from playwright.sync_api import expect, sync_playwright
+
+ROOT = Path(__file__).resolve().parents[2]
+LAPTOP = {"width": 1366, "height": 768}
+PATIENCE_MS = 180_000  # a cold machine compiles the kernels first
+expect.set_options(timeout=PATIENCE_MS)
+
+
+def chromium_path():
+    return os.environ.get("GRIDBEE_CHROMIUM") or next(
+        filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None
+    )
+
+
+@contextmanager
+def running_server(*flags, command=None, cwd=ROOT):
+    """Yields the server's address and its process."""
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        port = probe.getsockname()[1]
+    own = [sys.executable, "-m", "streamlit", "run", str(ROOT / "streamlit_app.py"), "--server.address", "127.0.0.1"]
+    arguments = [*command, "--port", str(port)] if command else [*own, "--server.port", str(port), *flags]
+    environment = os.environ | {"STREAMLIT_SERVER_HEADLESS": "true"}
+    server = subprocess.Popen(arguments, cwd=cwd, env=environment, stdout=subprocess.DEVNULL)
+    try:
+        address = f"http://127.0.0.1:{port}"
+        _wait_until_up(address, server)
+        yield address, server
+    finally:
+        server.kill()
+        server.wait()
+
+
+def _wait_until_up(address, server):
+    direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+    for _ in range(1200):
+        assert server.poll() is None, "the server ended"
+        try:
+            direct.open(f"{address}/_stcore/health", timeout=5).close()
+        except OSError:
+            time.sleep(0.05)
+        else:
+            return
+    raise TimeoutError("the server did not start")
+
+
+@contextmanager
+def running_browser():
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=chromium_path(), args=["--disable-quic"])
+        yield browser
+        browser.close()
+
+
+def new_visitor(browser, **options):
+    page = browser.new_context(viewport=LAPTOP, **options).new_page()
+    page.set_default_timeout(PATIENCE_MS)
+    return page
+
+
+def settle(page):
+    """Wait until the script has run to its end, and see that it did not crash."""
+    page.wait_for_timeout(250)
+    expect(page.get_by_test_id("stApp")).to_have_attribute("data-test-script-state", "notRunning")
+    assert page.get_by_test_id("stException").count() == 0
+
+
+def choose(page, label, option):
+    box = page.get_by_test_id("stSelectbox").filter(has=page.get_by_label(label)).get_by_role("combobox")
+    box.click()
+    box.fill(option)
+    page.get_by_role("option", name=option, exact=True).click()
+
+
+def metric(page, label):
+    return (
+        page.get_by_test_id("stMetric").filter(has=page.get_by_text(label, exact=True)).get_by_test_id("stMetricValue")
+    )
+
+
+def click_point(page, trace_name, index, chart=0):
+    """Click a point of a Plotly chart with the mouse."""
+    plot = page.locator(".js-plotly-plot").nth(chart)
+    plot.scroll_into_view_if_needed()
+    x, y = plot.evaluate(
+        """(plot, [name, index]) => {
+            const trace = plot._fullData.find(trace => trace.name === name), box = plot.getBoundingClientRect();
+            const {xaxis, yaxis} = plot._fullLayout;
+            return [box.x + xaxis._offset + xaxis.d2p(trace.x[index]), box.y + yaxis._offset + yaxis.d2p(trace.y[index])];
+        }""",
+        [trace_name, index],
+    )
+    page.mouse.move(x, y)
+    page.wait_for_timeout(150)
+    page.mouse.click(x, y)
