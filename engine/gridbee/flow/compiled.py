@@ -1,4 +1,4 @@
-"""How the feeder kernels are compiled.
+"""How the feeder and dispatch kernels are compiled.
 
 None of them allocates, so reference counting is off: it would take as long as their arithmetic.
 numba's cache does not see a change in a function that another file calls: `make clean` empties it.

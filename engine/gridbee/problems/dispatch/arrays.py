@@ -5,13 +5,16 @@ from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
+from gridbee.flow.compiled import inlined, kernel
 from gridbee.model.fleet import Fleet, within
 from gridbee.model.types import Floats, Ints
 
 LOW, HIGH, A, B, C, E, F, ORIGIN = range(8)
 """The columns of a table of arcs. An arc is a stretch of allowed output with one cost formula."""
+
+ON_ARC_MW = 1e-6
+_SINE_SERIES = tuple((-1) ** k / math.factorial(2 * k + 1) for k in reversed(range(10)))
 
 
 class Ragged(NamedTuple):
@@ -93,20 +96,33 @@ def valve_points(arc: Floats, parts: int = 1) -> Floats:
     return points[(arc[LOW] < points) & (points < arc[HIGH])]
 
 
+def arc_costs(arcs: Floats, outputs: Floats) -> Floats:
+    """The cost of each output (rows) on each arc (columns): infinite but on the arcs that hold it, or are nearest."""
+    p = outputs[:, None]
+    ripples = arcs[:, E] * np.abs(np.sin(arcs[:, F] * (p - arcs[:, ORIGIN])))
+    outside = np.maximum(arcs[:, LOW] - p, p - arcs[:, HIGH]).clip(min=ON_ARC_MW)
+    is_nearest = outside == outside.min(axis=1, keepdims=True)
+    return np.where(is_nearest, arcs[:, A] + arcs[:, B] * p + arcs[:, C] * p**2 + ripples, np.inf)
+
+
 def split_arc(arc: Floats, cuts: Floats) -> Floats:
     """The arc as several, cut at those of the points that lie inside it."""
     inside = np.unique(cuts[(arc[LOW] < cuts) & (cuts < arc[HIGH])])
     return np.array([[*ends, *arc[A:]] for ends in pairwise([arc[LOW], *inside, arc[HIGH]])])
 
 
-@njit(nogil=True, cache=True)
+@inlined
 def ripple(arcs: Floats, row: int, p_mw: float) -> float:
-    if arcs[row, E] == 0:
-        return 0.0
-    return float(arcs[row, E] * abs(math.sin(arcs[row, F] * (arcs[row, ORIGIN] - p_mw))))
+    """|e*sin(f*(origin - P))|. Within a quarter turn of zero the sine's series is as exact, and thrice as quick."""
+    angle = arcs[row, F] * (p_mw - arcs[row, ORIGIN])
+    angle -= math.pi * np.rint(angle * (1 / math.pi))
+    series = 0.0
+    for term in _SINE_SERIES:
+        series = series * (angle * angle) + term
+    return float(arcs[row, E] * abs(angle * series))
 
 
-@njit(nogil=True, cache=True)
+@kernel
 def unit_costs(arcs: Floats, first: Ints, outputs: Floats, costs: Floats) -> float:
     """Fill in each unit's cost, infinite at an output that is not allowed, and return the sum."""
     total = 0.0
@@ -120,12 +136,15 @@ def unit_costs(arcs: Floats, first: Ints, outputs: Floats, costs: Floats) -> flo
     return total
 
 
-@njit(nogil=True, cache=True)
 def schedule_costs(arcs: Floats, first: Ints, schedules: Floats) -> Floats:
     """The cost of each of many schedules, indexed by schedule, hour and unit."""
-    count, hours, units = schedules.shape
-    totals, costs = np.zeros(count), np.zeros(units)
-    for member in range(count):
-        for hour in range(hours):
-            totals[member] += unit_costs(arcs, first, schedules[member, hour], costs)
+    totals = np.zeros(len(schedules))
+    _add_costs(arcs, first, schedules, totals, np.empty(len(first) - 1))
     return totals
+
+
+@kernel
+def _add_costs(arcs: Floats, first: Ints, schedules: Floats, totals: Floats, scratch: Floats) -> None:
+    for member in range(len(schedules)):
+        for hour in range(schedules.shape[1]):
+            totals[member] += unit_costs(arcs, first, schedules[member, hour], scratch)

@@ -5,7 +5,7 @@ import numpy as np
 from gridbee.model.types import Floats
 from gridbee.optimizers.seam import Kind, Landscape, Population, Space, Vector
 from gridbee.problems.dispatch.arrays import E, Ragged, Rules, schedule_costs
-from gridbee.problems.dispatch.moves import DRAWS, corners_of, move
+from gridbee.problems.dispatch.moves import corners_of, move
 from gridbee.problems.dispatch.repair import repair
 
 LEAST_SHIFT_SHARE, MOST_SHIFT_SHARE = 0.1, 0.6
@@ -29,7 +29,7 @@ def landscape_of(arcs: Ragged, rules: Rules, fallback: Floats | None = None, sta
 
     def guided_moves(population: Population, rng: np.random.Generator) -> Population:
         moved = population.copy()
-        move(rules, *corners, moved.reshape(-1, hours, units), rng.random((len(moved), DRAWS)), shift_share)
+        move(rules, corners, moved.reshape(-1, hours, units), shift_share, rng)
         return moved
 
     return Landscape(space, evaluate, guided_moves, None if start is None else start.reshape(1, -1))

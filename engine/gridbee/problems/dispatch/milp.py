@@ -13,7 +13,7 @@ from scipy.optimize import Bounds, LinearConstraint, milp
 from scipy.sparse import csr_array
 
 from gridbee.model.types import Floats
-from gridbee.problems.dispatch.arrays import HIGH, LOW, A, B, C, E, Ragged, Rules, ripple, split_arc, valve_points
+from gridbee.problems.dispatch.arrays import HIGH, LOW, ORIGIN, A, B, C, E, F, Ragged, Rules, split_arc, valve_points
 from gridbee.problems.dispatch.relaxation import loss_curvatures
 from gridbee.problems.dispatch.repair import surplus_mw
 
@@ -158,7 +158,7 @@ def _line_below(arc: Floats) -> tuple[float, float]:
     low, high = arc[LOW], arc[HIGH]
     base, slope = arc[A] + (arc[B] + arc[C] * low) * low, arc[B] + 2 * arc[C] * low + min(arc[C], 0) * (high - low)
     if high > low and not len(valve_points(arc)):
-        at_low, at_high = ripple(arc[None], 0, low), ripple(arc[None], 0, high)
+        at_low, at_high = arc[E] * np.abs(np.sin(arc[F] * (arc[:2] - arc[ORIGIN])))
         return base + at_low, slope + (at_high - at_low) / (high - low)
     return base, slope
 

@@ -1,6 +1,6 @@
 """The optimizers' parameters for dispatch.
 
-Each method had five settings tried with each kind of move, on four fleets at other demands than their usual ones.
+For each method and kind of move, the best of five to eight settings tried on the bundled fleets.
 """
 
 from collections.abc import Mapping
@@ -9,6 +9,7 @@ PAPER = {"n": 20, "m": 6, "e": 1, "nep": 10, "nsp": 2, "ngh": 0.01}
 """The bees of Tiacharoen, Potiya and Polratanasuk."""
 
 GUIDED: Mapping[str, Mapping[str, float]] = {
+    "bees": {"n": 24, "m": 16, "e": 2, "nep": 48, "nsp": 10},
     "improved-bees": {"n": 8, "m": 6, "e": 1, "nep": 60, "nsp": 15},
     "selective-pso": {"particles": 20, "guided_share": 0.8},
     "ga": {"population": 100, "tournament": 3, "crossover": 0.1, "guided_share": 0.9},

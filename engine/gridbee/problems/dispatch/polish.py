@@ -6,7 +6,7 @@ import casadi as ca
 import numpy as np
 
 from gridbee.model.types import Floats
-from gridbee.problems.dispatch.arrays import HIGH, LOW, ORIGIN, A, B, C, E, F, Ragged, Rules
+from gridbee.problems.dispatch.arrays import HIGH, LOW, ORIGIN, E, F, Ragged, Rules, arc_costs
 from gridbee.problems.dispatch.milp import LACKING_RESERVE_WEIGHT
 
 MISS_PRICE = 1e3
@@ -67,15 +67,7 @@ def _stacked(blocks: list[tuple[ca.MX, Floats | float, Floats | float]]) -> tupl
 
 def _pieces_at(arcs: Floats, outputs: Floats) -> Floats:
     """For each output, the cheapest arc that holds it, cut down to one ripple that starts at the arc's origin."""
-    p = outputs[:, None]
-    outside = np.maximum(arcs[:, LOW] - p, p - arcs[:, HIGH]).clip(min=1e-6)
-    costs = (
-        arcs[:, A]
-        + arcs[:, B] * p
-        + arcs[:, C] * p**2
-        + arcs[:, E] * np.abs(np.sin(arcs[:, F] * (p - arcs[:, ORIGIN])))
-    )
-    pieces = arcs[np.lexsort((costs, outside))[:, 0]]
+    pieces = arcs[arc_costs(arcs, outputs).argmin(axis=1)]
     for piece, output in zip(pieces, outputs.clip(pieces[:, LOW], pieces[:, HIGH]), strict=True):
         if piece[E] and piece[F]:
             period = math.pi / piece[F]

@@ -3,8 +3,8 @@
 import math
 
 import numpy as np
-from numba import njit
 
+from gridbee.flow.compiled import inlined, kernel, part
 from gridbee.model.types import Floats, Ints
 from gridbee.problems.dispatch.arrays import HIGH, LOW, Rules
 
@@ -12,7 +12,7 @@ BALANCED_MW = 1e-8
 MOST_ZONE_CROSSINGS = 40
 
 
-@njit(nogil=True, cache=True)
+@kernel
 def surplus_mw(rules: Rules, outputs: Floats, hour: int) -> float:
     """Generation less demand and loss."""
     surplus = -rules.demand[hour] - rules.b00
@@ -21,7 +21,7 @@ def surplus_mw(rules: Rules, outputs: Floats, hour: int) -> float:
     return float(surplus)
 
 
-@njit(nogil=True, cache=True, inline="always")
+@inlined
 def row_product(b: Floats, unit: int, vector: Floats) -> float:
     product = 0.0
     for other in range(len(b)):
@@ -29,7 +29,7 @@ def row_product(b: Floats, unit: int, vector: Floats) -> float:
     return product
 
 
-@njit(nogil=True, cache=True)
+@part
 def balancing_step(surplus: float, slope: float, curvature: float) -> float:
     """The t nearest to 0 at which surplus + slope*t - curvature*t^2 is zero; far beyond reach if there is none."""
     if slope == 0:
@@ -38,11 +38,14 @@ def balancing_step(surplus: float, slope: float, curvature: float) -> float:
     return -2 * surplus / (slope + math.copysign(root, slope))
 
 
-@njit(nogil=True, cache=True)
+@inlined
 def nearest_allowed(
     ranges: Floats, start: int, stop: int, low: float, high: float, p: float
 ) -> tuple[float, float, float]:
     """The allowed output nearest to p within a window, and the ends of the allowed range that holds it."""
+    bottom, top = max(ranges[start, LOW], low), min(ranges[start, HIGH], high)
+    if bottom <= p <= top:
+        return p, bottom, top
     nearest, distance = (p, p, p), math.inf
     for row in range(start, stop):
         bottom, top = max(ranges[row, LOW], low), min(ranges[row, HIGH], high)
@@ -52,7 +55,7 @@ def nearest_allowed(
     return nearest
 
 
-@njit(nogil=True, cache=True)
+@part
 def set_window(before: Floats, fall: Floats, rise: Floats, window: Floats) -> None:
     """Where each unit can ramp to from its output before, which may be unknown (NaN)."""
     for unit in range(len(before)):
@@ -61,7 +64,7 @@ def set_window(before: Floats, fall: Floats, rise: Floats, window: Floats) -> No
         window[HIGH, unit] = before[unit] + rise[unit] if known else math.inf
 
 
-@njit(nogil=True, cache=True)
+@part
 def settle(ranges: Floats, first: Ints, window: Floats, outputs: Floats, edges: Floats) -> None:
     """Move each unit to its nearest allowed output, and note how far it can go from there without a jump."""
     for unit in range(len(outputs)):
@@ -70,7 +73,7 @@ def settle(ranges: Floats, first: Ints, window: Floats, outputs: Floats, edges: 
         )
 
 
-@njit(nogil=True, cache=True)
+@part
 def _trim_window(ranges: Floats, first: Ints, window: Floats) -> None:
     """Pull both ends of each window in to allowed outputs."""
     for unit in range(window.shape[1]):
@@ -79,7 +82,7 @@ def _trim_window(ranges: Floats, first: Ints, window: Floats) -> None:
         window[HIGH, unit] = nearest_allowed(ranges, start, stop, low, high, ranges[stop - 1, HIGH])[0]
 
 
-@njit(nogil=True, cache=True)
+@part
 def _share_allowance(rules: Rules, outputs: Floats, window: Floats, base: Floats) -> float:
     """Lower the tops of the windows until any dispatch inside them keeps the reserve. Returns what is still lacking."""
     spare, used, room = rules.allowance, 0.0, 0.0
@@ -97,7 +100,7 @@ def _share_allowance(rules: Rules, outputs: Floats, window: Floats, base: Floats
     return max(0.0, -spare)
 
 
-@njit(nogil=True, cache=True)
+@part
 def _slide(rules: Rules, outputs: Floats, hour: int, limits: Floats, way: Floats) -> float:
     """Move all units by the same share of the way to their limits, until they balance. Returns the surplus left."""
     surplus = surplus_mw(rules, outputs, hour)
@@ -116,7 +119,7 @@ def _slide(rules: Rules, outputs: Floats, hour: int, limits: Floats, way: Floats
     return surplus_mw(rules, outputs, hour)
 
 
-@njit(nogil=True, cache=True)
+@part
 def _cross_a_zone(rules: Rules, outputs: Floats, window: Floats, upward: bool, start: int) -> int:
     """Take the first unit from `start` on that can over the zone beside it. Returns the unit, or -1."""
     for offset in range(len(outputs)):
@@ -131,7 +134,7 @@ def _cross_a_zone(rules: Rules, outputs: Floats, window: Floats, upward: bool, s
     return -1
 
 
-@njit(nogil=True, cache=True)
+@part
 def _repair_hour(rules: Rules, outputs: Floats, hour: int, window: Floats, edges: Floats, scratch: Floats) -> float:
     """Returns the MW of balance and reserve that could not be put right."""
     ranges, first = rules.ranges, rules.first_range
@@ -157,15 +160,18 @@ def _repair_hour(rules: Rules, outputs: Floats, hour: int, window: Floats, edges
     return (abs(surplus) if abs(surplus) > BALANCED_MW else 0.0) + (lacking if lacking > BALANCED_MW else 0.0)
 
 
-@njit(nogil=True, cache=True)
-def repair(rules: Rules, schedules: Floats) -> Floats:
-    """Repair schedules (indexed by schedule, hour and unit) in place. Returns each one's MW still amiss."""
-    count, hours, units = schedules.shape
-    amiss, scratch = np.zeros(count), np.zeros(units)
-    window, edges = np.zeros((2, units)), np.zeros((2, units))
-    for member in range(count):
-        for hour in range(hours):
+@kernel
+def _repair_all(rules: Rules, schedules: Floats, amiss: Floats, work: Floats) -> None:
+    window, edges, scratch = work[0], work[1], work[2, 0]
+    for member in range(len(schedules)):
+        for hour in range(schedules.shape[1]):
             before = schedules[member, hour - 1] if hour else rules.previous
             set_window(before, rules.ramp_down, rules.ramp_up, window)
             amiss[member] += _repair_hour(rules, schedules[member, hour], hour, window, edges, scratch)
+
+
+def repair(rules: Rules, schedules: Floats) -> Floats:
+    """Repair schedules (indexed by schedule, hour and unit) in place. Returns each one's MW still amiss."""
+    amiss = np.zeros(len(schedules))
+    _repair_all(rules, schedules, amiss, np.empty((3, 2, schedules.shape[2])))
     return amiss

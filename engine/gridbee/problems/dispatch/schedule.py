@@ -15,6 +15,7 @@ from gridbee.problems.dispatch.branch_and_bound import Bracket
 from gridbee.problems.dispatch.hourly import HourlyBound
 from gridbee.problems.dispatch.landscape import landscape_of
 from gridbee.problems.dispatch.milp import ScheduleModel
+from gridbee.problems.dispatch.parameters import GUIDED
 from gridbee.problems.dispatch.polish import polished
 from gridbee.problems.dispatch.repair import repair
 
@@ -113,7 +114,7 @@ class _Search:
             return
         landscape = landscape_of(self._arcs, self._rules, start=self._best.schedule)
         clock = self._quiet_clock(self._clock.remaining_s / 2)
-        outcome = optimize("bees", landscape, budget=budget, seed=self._seed, clock=clock)
+        outcome = optimize("bees", landscape, budget=budget, seed=self._seed, parameters=GUIDED["bees"], clock=clock)
         self._best = replace(self._best, evaluations=self._best.evaluations + outcome.evaluations)
         found = outcome.best.reshape(len(self._rules.demand), -1)
         self._offer(found, polished(self._arcs, self._rules, found, self._clock.remaining_s))
