@@ -72,7 +72,7 @@ def test_swapped_coefficients_are_pointed_out():
     ("tables", "message"),
     [
         ({"units": "unit,p_min,p_max,a,b\n1,0,1,1,1"}, "column c is missing"),
-        ({"units": "unit,p_min,p_max,a,b,c\n"}, "it has 0 units"),
+        ({"units": "unit,p_min,p_max,a,b,c\n"}, "it has 0 rows of units"),
         ({"units": UNITS + "North,10,100,50,8,0.01"}, "row 4, column unit: unit North is a duplicate of row 2"),
         ({"units": "unit,p_min,p_max,a,b,c,p_prev,ramp_up\n1,50,99,1,1,0,0,20"}, "cannot ramp to any output"),
         ({"units": "unit,p_min,p_max,a,b,c,e,f\n1,0,100,1,1,0,5,9000"}, "valve points"),

@@ -46,7 +46,7 @@ def is_gone(process):
 
 def trial_workers():
     children = psutil.Process().children()
-    return [child for child in children if not is_gone(child) and "trial_worker" in " ".join(child.cmdline())]
+    return [child for child in children if not is_gone(child) and "job_worker" in " ".join(child.cmdline())]
 
 
 def once_under_way(action):

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from gridbee.files.limits import MAX_UNITS
 from gridbee.files.loss_table import loss_frame, read_losses
 from gridbee.files.raw_table import RawTable
 from gridbee.files.table import Column, Findings, Table, loose_key, parse_table
@@ -15,7 +16,6 @@ from gridbee.model.errors import Fault, InputError
 from gridbee.model.fleet import Fleet, Fuels, Units, Zone
 from gridbee.model.types import Id
 
-MOST_FUEL_ROWS = 10_000
 MOST_VALVE_POINTS = 10_000
 LARGEST_FIGURE = 1e9
 
@@ -48,8 +48,8 @@ def fleet_from_tables(name: str, tables: Mapping[str, RawTable]) -> Fleet:
     table = parse_table(tables["units"], UNIT_COLUMNS, findings)
     zone_table = parse_table(tables["zones"], ZONE_COLUMNS, findings) if "zones" in tables else None
     demand_mw = read_demand(tables["demand"], findings) if "demand" in tables else ()
-    if table is not None and not 0 < len(table) <= MOST_FUEL_ROWS:
-        findings.faults.append(Fault(f"it has {len(table):,} units; 1 to {MOST_FUEL_ROWS:,} are read.", table.place))
+    if table is not None and not 0 < len(table) <= MAX_UNITS:
+        findings.faults.append(Fault(f"it has {len(table):,} rows of units; 1 to {MAX_UNITS:,} are read.", table.place))
         table = None
     if table is None:
         raise InputError(findings.faults)
