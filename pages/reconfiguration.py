@@ -8,6 +8,7 @@ from gridbee.model.grid import Grid
 from gridbee.model.result import Result
 from gridbee.problems.registry import pose
 from pages.parts.case_picker import pick_case
+from pages.parts.compare_tab import compare_tab
 from pages.parts.downloads import downloads_tab
 from pages.parts.feeder_scenario import pick_scenario
 from pages.parts.feeder_view import show_feeder
@@ -37,6 +38,7 @@ with page("Feeder reconfiguration"):
         {
             "Voltages": lambda: details_tab(case, shown),
             "Methods": lambda: show_runs(solved),
+            "Compare": lambda: compare_tab("reconfiguration", case, scenario),
             "Downloads": lambda: downloads_tab(*answer),
         }
     )

@@ -63,7 +63,7 @@ def _take_upload(problem: str) -> None:
     together = {name: content for name, content in files.items() if is_table(name)} if is_table(newest) else {}
     try:
         case = read_case(together or {newest: files[newest]})
-        pose(problem, case)
+        pose(problem, case, {"demand_mw": 0} if problem == "dispatch" else None)  # the page supplies a demand
     except InputError as error:
         st.session_state[f"refusal:{problem}"] = str(error)
         return

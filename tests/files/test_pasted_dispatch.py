@@ -1,6 +1,6 @@
 import pytest
 
-from gridbee.files.pasted_dispatch import read_pasted
+from gridbee.files.pasted_dispatch import read_demand_curve, read_pasted
 from gridbee.model.errors import InputError
 
 
@@ -43,3 +43,23 @@ def test_several_hours(text):
 def test_what_cannot_be_read_in_one_way_is_refused(text, message):
     with pytest.raises(InputError, match=message):
         read_pasted(text, [1, 2, 3], 1)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "410 435.5 475",
+        "410, 435.5, 475",
+        "410,435.5,475",
+        "MW\n410\n435,5\n475\n",
+        "1\t410\n2\t435.5\n3\t475",
+        "hour,demand\n0,410\n1,435.5\n2,475",
+    ],
+)
+def test_a_demand_curve(text):
+    assert read_demand_curve(text) == (410, 435.5, 475)
+
+
+def test_a_demand_curve_with_a_slip():
+    with pytest.raises(InputError, match="'43o' is not a number"):
+        read_demand_curve("410 43o")

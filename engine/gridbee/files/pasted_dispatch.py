@@ -1,9 +1,10 @@
-"""A dispatch pasted from a paper or a spreadsheet: bare numbers, or a table that names the units."""
+"""A dispatch or a demand curve pasted from a paper or a spreadsheet."""
 
 import re
 from collections.abc import Sequence
 
 from gridbee.files.json_file import parse_json
+from gridbee.files.numbers import NumberStyle
 from gridbee.files.table import loose_key
 from gridbee.model.errors import InputError
 from gridbee.model.types import Id, Json
@@ -86,3 +87,20 @@ def _arranged(rows: Rows, named: list[str], ids: Sequence[Id], hours: int) -> Ro
     if hours != units and [len(row) for row in rows] == [hours] * units:  # one unit a line
         return [[rows[at][hour] for at in order] for hour in range(hours)]
     return [[numbers[hour * units + at] for at in order] for hour in range(hours)]
+
+
+def read_demand_curve(text: str) -> tuple[float, ...]:
+    """Demands in order: a row or a column, perhaps under a heading or beside the hours' numbers."""
+    lines = [re.split(r",?\s+|;", line.strip(" \t,;")) for line in text.splitlines() if any(map(str.isdigit, line))]
+    if len(lines) == 1 and len(lines[0]) == 1:
+        lines = [lines[0][0].split(",")]
+    pairs = [cells if len(cells) > 1 else cells[0].split(",", 1) for cells in lines]
+    hours = [cells[0] for cells in pairs if len(cells) == 2]
+    if len(lines) > 1 and any(hours == [str(first + at) for at in range(len(lines))] for first in (0, 1)):
+        lines = [cells[1:] for cells in pairs]
+    cells = [cell for line in lines for cell in line if cell]
+    style = NumberStyle.of(cells, "")
+    try:
+        return tuple(map(style.read, cells))
+    except ValueError as error:
+        raise InputError(f"The demand in each hour: {error}") from None

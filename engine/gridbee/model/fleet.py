@@ -110,12 +110,12 @@ class Fleet:
         edges = [self.p_min[unit], *chain(*self.allowed_ranges[unit]), self.p_max[unit]]
         return [(low, high) for low, high in zip(edges[::2], edges[1::2], strict=True) if low < high]
 
-    def window(self, hours: int = 1) -> tuple[Floats, Floats]:
-        """The least and the most that each unit can ramp to from its previous output."""
-        units = self.units
+    def window(self, hours: int = 1, before_mw: Floats | None = None) -> tuple[Floats, Floats]:
+        """The least and the most that each unit can ramp to from these outputs, by default its previous one."""
+        before_mw = self.units.p_prev if before_mw is None else before_mw
         return (
-            np.fmax(self.p_min, units.p_prev - hours * units.ramp_down),
-            np.fmin(self.p_max, units.p_prev + hours * units.ramp_up),
+            np.fmax(self.p_min, before_mw - hours * self.units.ramp_down),
+            np.fmin(self.p_max, before_mw + hours * self.units.ramp_up),
         )
 
     def reachable_ranges(self, hours: int = 1) -> list[list[Range]]:

@@ -1,0 +1,85 @@
+"""The Compare tab that every problem's page shares."""
+
+from functools import partial
+from typing import Any
+
+import pandas as pd
+import streamlit as st
+
+from gridbee.figures.comparison import box_chart, convergence_chart, success_chart
+from gridbee.files.comparison_tables import pairs_table, summary_csv, summary_latex, summary_table, trials_csv
+from gridbee.model.comparison import Comparison
+from gridbee.model.options import Options
+from gridbee.optimizers.registry import OPTIMIZERS
+from gridbee.problems.registry import pose
+from gridbee.studies.compare import compare
+from pages.parts.background import run_button
+from pages.parts.downloads import download
+from pages.parts.frame import show_chart
+from pages.parts.settings import limits
+from pages.parts.text import plain, show_table
+
+_USUAL_METHODS = ("bees", "pso", "ga", "de")
+_USUAL_TRIALS = 10
+
+
+def compare_tab(problem: str, case: Any, scenario: Options) -> None:
+    most = limits()
+    usual_budget = min(pose(problem, case, scenario).default_budget, most.budget)
+    st.caption("Each method runs many times with the same budget. Every answer is verified, then they are ranked.")
+    methods = st.multiselect("Methods", list(OPTIMIZERS), _USUAL_METHODS, **_kept("methods"))
+    with st.container(horizontal=True):
+        trials = st.number_input("Trials", 1, most.trials, min(_USUAL_TRIALS, most.trials), **_kept("trials"))
+        budget = st.number_input("Evaluations a trial", 1, most.budget, usual_budget, 100, **_kept("budget"))
+        seed = st.number_input("Master seed", 0, 2**31 - 1, 0, **_kept("seed"))
+        moves = st.radio("Moves of every method", ("guided", "plain"), horizontal=True, **_kept("moves"))
+    finished = run_button(
+        f"compare:{problem}",
+        "Compare",
+        compare,
+        problem,
+        case,
+        scenario,
+        methods=methods,
+        trials=min(trials, most.trials),  # a widget's own limits hold only in the browser
+        budget=min(budget, most.budget),
+        seed=seed,
+        moves=moves,
+        workers=most.trial_workers,
+    )
+    if finished is not None:
+        _show(finished.value, finished.is_stale)
+
+
+def _kept(name: str) -> dict[str, Any]:
+    return {"key": f"compare:{name}", "persist_state": "page"}
+
+
+def _show(comparison: Comparison, is_stale: bool) -> None:
+    if not is_stale:
+        (st.success if comparison.feasible else st.error)(plain(comparison.verdict))
+    st.caption(plain(comparison.conditions))
+    _show_rows(*summary_table(comparison))
+    if not comparison.feasible:
+        return
+    st.caption("The best so far: the median, in a band from the lower to the upper quartile")
+    show_chart(convergence_chart(comparison), "compare:convergence")
+    left, right = st.columns(2)
+    with left:
+        st.caption("Where the trials ended")
+        show_chart(box_chart(comparison), "compare:box")
+    with right:
+        st.caption("How many had reached the target, by budget")
+        show_chart(success_chart(comparison), "compare:success")
+    if comparison.tests:
+        with st.expander("Rank tests of each pair"):
+            _show_rows(*pairs_table(comparison))
+    stem = f"{comparison.case}-comparison"
+    with st.container(horizontal=True):
+        download("Table (CSV)", f"{stem}.csv", partial(summary_csv, comparison))
+        download("Table (LaTeX)", f"{stem}.tex", partial(summary_latex, comparison))
+        download("Every trial (CSV)", f"{stem}-trials.csv", partial(trials_csv, comparison))
+
+
+def _show_rows(header: list[str], rows: list[list[str]]) -> None:
+    show_table(pd.DataFrame(rows, columns=header))
