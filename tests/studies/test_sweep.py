@@ -4,7 +4,7 @@ import pytest
 
 import gridbee
 from gridbee.model.published.idris import STUDIES
-from gridbee.studies.sweep import loadability
+from gridbee.studies.devices import loadability
 
 
 def test_loss_rises_as_the_voltage_deviation_falls():

@@ -1,5 +1,7 @@
 """Choosing where labels go, so that none overlaps another."""
 
+from itertools import pairwise
+
 import numpy as np
 
 from gridbee.figures.layout import Layout
@@ -7,6 +9,7 @@ from gridbee.model.types import Floats
 
 WIDTH_PX = 820  # of the plot, beside the sidebar of a laptop's screen
 _CHARACTER_PX, _LINE_PX = 6.2, 12
+_MOST_ROUTES_AVOIDED = 300
 _SIDES = {
     "top center": (0, 1),
     "top right": (1, 1),
@@ -26,23 +29,35 @@ class LabelPlacer:
         spans = np.ptp(np.concatenate([layout.points, layout.middles]), axis=0)
         scale = np.array([WIDTH_PX, height_px]) / np.maximum(spans, 1e-9 * max(spans.max(), 1e-9))
         self._scale = np.full(2, scale.min()) if layout.keeps_aspect else scale
-        self._marker_px = marker_px
         self._centres = layout.points * self._scale
         self._halves = np.full_like(self._centres, marker_px / 2 - 1)
+        self._on_lines = _along(layout.routes[:_MOST_ROUTES_AVOIDED], self._scale)
 
     def reserve(self, point: Floats, size_px: float) -> None:
         """Keep labels off a symbol."""
         self._take(point * self._scale, np.full(2, size_px / 2))
 
-    def side_for(self, point: Floats, label: str) -> str | None:
-        """Plotly's `textposition` for a label beside a point, or None if there is no room."""
+    def side_for(self, point: Floats, label: str, symbol_px: float) -> str | None:
+        """Plotly's `textposition` for a label beside a symbol, off the branches if it can be; None without room."""
         half = np.array([len(label) * _CHARACTER_PX, _LINE_PX]) / 2
-        for side, direction in _SIDES.items():
-            centre = point * self._scale + np.array(direction) * (half + self._marker_px / 2)
-            if not (abs(self._centres - centre) < self._halves + half).all(axis=1).any():
-                self._take(centre, half)
-                return side
-        return None
+        centres = point * self._scale + np.array(list(_SIDES.values())) * (half + symbol_px / 2)
+        is_free = ~(abs(self._centres - centres[:, None]) < self._halves + half).all(axis=2).any(axis=1)
+        if not is_free.any():
+            return None
+        near = self._on_lines[(abs(self._on_lines - point * self._scale) < 2 * half + symbol_px).all(axis=1)]
+        crossed = (abs(near - centres[:, None]) < half + 1.5).all(axis=2).sum(axis=1)
+        best = int(np.where(is_free, crossed, np.inf).argmin())
+        self._take(centres[best], half)
+        return list(_SIDES)[best]
 
     def _take(self, centre: Floats, half: Floats) -> None:
         self._centres, self._halves = np.vstack([self._centres, centre]), np.vstack([self._halves, half])
+
+
+def _along(routes: list[Floats], scale: Floats) -> Floats:
+    """Points every few pixels along the routes."""
+    found = [np.empty((0, 2))]
+    for route in routes:
+        for start, stop in pairwise(route * scale):
+            found.append(np.linspace(start, stop, 2 + int(np.linalg.norm(stop - start) / 3)))
+    return np.concatenate(found)

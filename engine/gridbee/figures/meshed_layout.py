@@ -4,11 +4,13 @@ import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import shortest_path
 
+from gridbee.figures.untangle import untangled
 from gridbee.model.grid import Grid
 from gridbee.model.types import Floats
 
 _PIVOTS = 50
 _MOST_BUSES_REFINED = 500
+_MOST_BUSES_UNTANGLED = 140
 _ROUNDS = 150
 
 
@@ -26,7 +28,15 @@ def meshed_positions(grid: Grid) -> Floats:
     points = axes[:, :2] * np.sqrt(spreads[:2])
     # Buses with the same neighbours would otherwise coincide.
     points += np.random.default_rng(0).normal(size=points.shape) * 0.004 * np.ptp(points)
-    return _relaxed(points, hops) if is_small else points
+    points = _relaxed(points, hops) if is_small else points
+    if count > _MOST_BUSES_UNTANGLED:
+        return points
+    return untangled(points, np.column_stack([branches.from_bus, branches.to_bus]), canvas_px(count))
+
+
+def canvas_px(buses: int) -> tuple[int, int]:
+    """The room that so many buses need for their labels, beside the sidebar of a laptop's screen."""
+    return 820, int(np.clip(240 + 2.8 * buses, 290, 570))
 
 
 def _relaxed(points: Floats, hops: Floats) -> Floats:

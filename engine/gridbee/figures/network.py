@@ -39,6 +39,7 @@ class Diagram:
         self.grid, self.state, self.layout = grid, state, layout
         self.marker_px = float(np.clip(75 / len(grid.buses) ** 0.5, 3.5, 13))
         self.placer = LabelPlacer(layout, height - 70, self.marker_px)
+        self._symbol_px = np.full(len(grid.buses), self.marker_px)  # the largest at each bus
         hidden = {"visible": False}
         aspect = {"scaleanchor": "x"} if layout.keeps_aspect else {}
         self.figure = new_figure(
@@ -68,7 +69,7 @@ class Diagram:
         """Label the buses, where other symbols have left room."""
         buses = self.grid.buses
         rows = np.flatnonzero(self.grid.is_source | (len(buses) <= _MOST_LABELLED))[:_MOST_LABELLED]
-        self.label(self.layout.points[rows], buses.ids_at(rows), GREY)
+        self.label(self.layout.points[rows], buses.ids_at(rows), GREY, self._symbol_px[rows])
         return self.figure
 
     def trace_branches(
@@ -85,21 +86,25 @@ class Diagram:
             self._add(path, mode="lines", name=name, line=line, hoverinfo="skip", **more)
 
     def mark_buses(self, rows: Flags, name: str, symbol: str, colour: str, grow: float = 1.7, **more: Any) -> None:
+        self._symbol_px[rows] = np.maximum(self._symbol_px[rows], self.marker_px * min(grow, 1.7))
         self._mark(self.layout.points[rows], name, symbol, colour, grow, **more)
 
     def mark_branches(self, rows: Flags, name: str, symbol: str, colour: str, grow: float = 1.0, **more: Any) -> None:
         self._mark(self.layout.middles[rows], name, symbol, colour, grow, **more)
 
-    def label(self, points: Floats, labels: Sequence[object], colour: str, **font: Any) -> None:
+    def label(
+        self, points: Floats, labels: Sequence[object], colour: str, symbol_px: Floats | None = None, **font: Any
+    ) -> None:
         """Text beside points. A label without room is left out; hovering still tells it."""
         short = [label if len(label) <= 14 else label[:13] + "…" for label in map(str, labels)]
-        sides = [self.placer.side_for(point, label) for point, label in zip(points, short, strict=True)]
+        sizes = np.full(len(points), self.marker_px) if symbol_px is None else symbol_px
+        sides = list(map(self.placer.side_for, points, short, sizes))
         placed = [at for at, side in enumerate(sides) if side]
         self._add(
             points[placed],
             type="scatter",
             mode="markers+text",
-            marker={"size": self.marker_px, "opacity": 0},
+            marker={"size": sizes[placed], "opacity": 0},
             text=[text(short[at]) for at in placed],
             textposition=[sides[at] for at in placed],
             textfont={"size": 10, "color": colour, **font},

@@ -17,6 +17,7 @@ from gridbee.model.elements import BusKind
 from gridbee.model.grid import BASE_MVA
 from gridbee.model.types import Floats
 
+MOST_ITERATIONS = 120
 SAFETY = 1e-7  # of the objective: more than IPOPT's tolerances leave
 
 
@@ -38,10 +39,11 @@ def add_cone_flow(program: Program, circuit: Circuit, generated_p: Expression, f
     r, x, flat, reach = links.r_pu, links.x_pu, np.zeros(len(links)), math.inf if freedom.reactive else 0
     w = program.variable("w", limits.v_min**2, limits.v_max**2, np.ones(size))
     p, q = program.variable("link p", -math.inf, math.inf, flat), program.variable("link q", -reach, reach, flat)
-    i_squared = program.variable("current squared", 0, math.inf, flat + 0.1)
+    # Scaled by the impedance, which keeps a short, heavily loaded link from slowing the solver.
+    i_squared = program.variable("absorbed power", -math.inf, math.inf, flat + 1) / np.hypot(r, x)
     w_from, w_to = pick(w, circuit.from_node), pick(w, circuit.to_node)
     u = _between(program, "u", w_from, 1 / freedom.ratio[1] ** 2, 1 / freedom.ratio[0] ** 2)
-    program.constrain("cone", p**2 + q**2 - u * i_squared, -math.inf, 0)
+    program.constrain("cone", ((p**2 + q**2) / u - i_squared) * np.hypot(r, x), -math.inf, 0)
 
     p_from, p_to = p + u * links.g_pu / 2, i_squared * r - p + w_to * links.g_pu / 2
     p_out = scatter(p_from, circuit.from_node, size) + scatter(p_to, circuit.to_node, size) + w * circuit.shunt.real
@@ -64,8 +66,9 @@ def add_cone_flow(program: Program, circuit: Circuit, generated_p: Expression, f
     return ca.sum1(p_from + p_to)
 
 
-def lower_bound(program: Program, objective: Expression) -> float | None:
-    program.minimise(objective, solved_once=True)
+def lower_bound(program: Program, objective: Expression, limit_s: float) -> float | None:
+    """None if it is not found quickly."""
+    program.minimise(objective, once={"max_iter": MOST_ITERATIONS, "max_wall_time": min(max(limit_s, 1e-3), 1e6)})
     point = program.solve()
     return point.objective - SAFETY * (1 + abs(point.objective)) if point.status == "solve succeeded" else None
 

@@ -1,7 +1,6 @@
 """Curves of verified answers: loss against voltage deviation, and cost and loadability against the devices allowed."""
 
 from dataclasses import replace
-from typing import cast
 
 from gridbee.model.grid import Grid
 from gridbee.model.request import Request
@@ -24,12 +23,6 @@ def sweep(problem: str, case: CaseLike, scenario: ScenarioLike = None, *, watche
     require_transmission(problem, "A sweep")
     posed, clock = pose(problem, load(case), scenario), Clock(watcher=watcher)
     return _by_device_count(posed, clock) if isinstance(posed, Facts) else _by_weight(posed.case, posed.scenario, clock)
-
-
-def loadability(case: CaseLike, result: Result) -> tuple[float | None, float | None]:
-    """The largest multiple of the scenario's load that can be served, without a FACTS answer's devices and with."""
-    posed = cast(Facts, pose("facts", load(case), result.scenario))
-    return posed.most_load_share({}), posed.most_load_share(result.solution)
 
 
 def _by_weight(grid: Grid, scenario: ReactiveScenario, clock: Clock) -> list[Json]:

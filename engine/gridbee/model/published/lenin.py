@@ -1,9 +1,9 @@
 """Lenin, Reddy and Kalavathi: reactive dispatch of the IEEE 57-bus system with an improved Bees Algorithm."""
 
+from gridbee.model.grid import Grid
 from gridbee.model.types import Json
 
 CASE = "ieee57"
-BUSES = 57
 
 TABLE_I: Json = {
     "generator_v": (0.7, 1.3),
@@ -29,3 +29,8 @@ TABLE_II: Json = {
 
 BASE_LOSS_MW = 27.351
 TABLE_III_MW = {"best": 22.359, "mean": 23.121, "worst": 23.492}
+
+
+def fits(grid: Grid) -> bool:
+    """Whether a grid has the buses and generators that the tables speak of, whatever it is called."""
+    return len(grid.buses) == 57 and set(grid.buses.ids_at(grid.generators.bus)) == set(TABLE_I["q_ranges"])

@@ -6,7 +6,6 @@ from typing import Literal
 
 import numpy as np
 
-from gridbee.model.errors import listed
 from gridbee.model.grid import Grid
 from gridbee.model.options import Options, require
 from gridbee.model.published import lenin
@@ -66,12 +65,7 @@ class ReactiveScenario(NetworkScenario):
 
     def apply(self, grid: Grid) -> Grid:
         if self.preset:
-            buses = list(lenin.TABLE_I["q_ranges"])
-            require(
-                len(grid.buses) == lenin.BUSES and set(grid.buses.ids_at(grid.generators.bus)) == set(buses),
-                f"The preset `paper` holds limits for {lenin.CASE}, with its {lenin.BUSES} buses and generators at "
-                f"{listed(buses)}. It does not fit {grid.name}.",
-            )
+            require(lenin.fits(grid), f"The preset `paper` holds limits for {lenin.CASE}; it does not fit {grid.name}.")
             grid = self.layers[0]._with_limits(grid)
         return self._with_limits(super().apply(grid))
 

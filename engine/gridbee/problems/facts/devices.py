@@ -53,7 +53,7 @@ class Market:
         )
         return place
 
-    def stated(self, place: Place, setting: float) -> Json:
+    def stated(self, place: Place, setting: float | None) -> Json:
         """A device in the form of a solution."""
         return {"type": place.type, place.noun: self.id_of(place), "setting": setting}
 

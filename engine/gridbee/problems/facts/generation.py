@@ -86,7 +86,7 @@ class Generation:
             return None
         return float((buses.p_mw - buses.injected_mw)[circuit.node_of_bus != DEAD].sum())
 
-    def lower_bound_per_h(self, with_devices: bool) -> float | None:
+    def lower_bound_per_h(self, with_devices: bool, limit_s: float) -> float | None:
         """The cost over the cone relaxation, with any devices taken as free. None unless the costs are convex."""
         if (self._factors[2:] < 0).any() or self._factors[3:, self._units.p_min < 0].any():
             return None
@@ -94,7 +94,7 @@ class Generation:
         p = self.add_output(program)
         freedom = Freedom((circuit.links.ratio,) * 2, (circuit.shunt.imag,) * 2, reactive=not with_devices)
         add_cone_flow(program, circuit, scatter(p, circuit.unit_node, circuit.size), freedom)
-        return lower_bound(program, self.add_cost(program, p))
+        return lower_bound(program, self.add_cost(program, p), limit_s)
 
 
 def _lower_hull(cost: Cost, p_min: float, p_max: float) -> Cost:

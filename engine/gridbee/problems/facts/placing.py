@@ -116,9 +116,7 @@ class Placer:
         """The best of `rival` and of `plan` with one more device, among the places that promise to beat it."""
         ranked = np.argsort(-plan.promise, kind="stable")[:SHORTLIST].tolist()
         for number in dict.fromkeys([*ranked, *self._screened[:SHORTLIST]]):
-            if number in plan.chosen or (
-                plan.feasible and plan.total_per_h - plan.promise[number] >= rival.total_per_h
-            ):
+            if number in plan.chosen or not plan.may_beat(rival, number):
                 continue
             if (trial := self._size((*plan.chosen, number))).beats(rival):
                 rival = trial

@@ -60,9 +60,9 @@ class Facts(Problem[Grid, FactsScenario]):
         self._notes = cut_off_notes(case, grid)
         self.circuit = Circuit.of(grid)
         self._generation = Generation(self.circuit)
-        self._market = Market(case, self.circuit, scenario)
+        self.market = Market(case, self.circuit, scenario)
         self._bare = self._sizer_for([])
-        self._sizer = self._sizer_for(self._market.places) if scenario.most_devices else self._bare
+        self._sizer = self._sizer_for(self.market.places) if scenario.most_devices else self._bare
         self._search = FactsSearch(self._sizer, scenario.most_devices)
         self._plans_given: dict[str, Plan] = {}
 
@@ -125,7 +125,7 @@ class Facts(Problem[Grid, FactsScenario]):
     def solved_case(self, solution: Json) -> Grid:
         completed = self._completed(FactsSolution.of(solution))
         require(completed.generator_p_mw is not None, "There is no dispatch to apply: no power flow was found.")
-        return dispatched_grid(self._market, completed)
+        return dispatched_grid(self.market, completed)
 
     def verify(self, solution: Json) -> Verdict:
         given = FactsSolution.of(solution)
@@ -152,18 +152,14 @@ class Facts(Problem[Grid, FactsScenario]):
 
     def most_load_share(self, solution: Json) -> float | None:
         """The largest multiple of the scenario's load that these devices allow, each within the size bought."""
-        settings = placed(self._market, self._completed(FactsSolution.of(solution)))
+        settings = placed(self.market, self._completed(FactsSolution.of(solution)))
         sizer = self._sizer_for(list(settings)) if settings else self._bare
         bought = np.array([np.inf if place.type == "tcpst" else abs(setting) for place, setting in settings.items()])
         shares = sizer.offer.shares(np.nan_to_num(bought, posinf=1e9) * [[1], [-1]])
         return sizer.model.most_load(np.minimum(shares, 1))
 
     def _sizer_for(self, places: list[Place]) -> Sizer:
-        return Sizer(Offer(self._market, places), self._generation)
-
-    @cached_property
-    def _lower_bound(self) -> float | None:
-        return self._generation.lower_bound_per_h(with_devices=len(self._sizer.offer) > 0)
+        return Sizer(Offer(self.market, places), self._generation)
 
     @cached_property
     def _baseline(self) -> account.Baseline:
@@ -174,7 +170,7 @@ class Facts(Problem[Grid, FactsScenario]):
 
     def _replay(self, solution: FactsSolution, plan: Plan | None) -> Replay:
         if solution.generator_p_mw is not None:
-            return replay(self._market, self._generation, solution)
+            return replay(self.market, self._generation, solution)
         if plan is not None and plan.failure:
             kind, message = "numerical failure", f"IPOPT failed numerically ({plan.failure}); a dispatch may exist."
         else:
@@ -188,7 +184,7 @@ class Facts(Problem[Grid, FactsScenario]):
         """A list of devices alone, with the settings and the dispatch that the optimal power flow gives it."""
         if solution.generator_p_mw is not None:
             return solution
-        settings = placed(self._market, solution)
+        settings = placed(self.market, solution)
         sizer = self._sizer_for(list(settings)) if settings else self._bare
         return FactsSolution.of(self._solution(sizer.dispatch(dict(enumerate(settings.values()))), sizer))
 
@@ -196,7 +192,7 @@ class Facts(Problem[Grid, FactsScenario]):
         circuit, generators = self.circuit, self.circuit.grid.generators
         settings = np.round(np.nan_to_num(plan.settings), DECIMALS - 2).tolist()
         places = [sizer.offer.places[number] for number in plan.chosen]
-        solution: Json = {"devices": list(map(self._market.stated, places, settings))}
+        solution: Json = {"devices": list(map(self.market.stated, places, settings))}
         if plan.solved:
             p_mw = np.zeros(len(generators))
             p_mw[circuit.unit_rows] = plan.p_mw
@@ -213,6 +209,9 @@ class Facts(Problem[Grid, FactsScenario]):
 
     def _claim(self, placer: Placer, allowance: Allowance, status: Status, *notes: str) -> Answer:
         best, shortage = placer.best, self._shortage()
+        bound = None
+        if best.feasible and not placer.stopped:
+            bound = self._generation.lower_bound_per_h(len(self._sizer.offer) > 0, allowance.clock.remaining_s)
         if placer.stopped:
             notes += (allowance.limit_note,)
         if placer.hopeless and not best.feasible:
@@ -221,7 +220,7 @@ class Facts(Problem[Grid, FactsScenario]):
             solution=self._solution(best, self._sizer),
             objective=best.total_per_h if best.feasible else None,
             status=status if best.feasible else Status.PROVEN_INFEASIBLE if shortage else Status.NONE_FOUND,
-            lower_bound=self._lower_bound if best.feasible and not placer.stopped else None,
+            lower_bound=bound,
             evaluations=allowance.solves,
             history=tuple(allowance.history),
             violations=shortage,

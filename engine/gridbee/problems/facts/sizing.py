@@ -16,6 +16,7 @@ from gridbee.problems.facts.model import EXCESS_WEIGHT, FactsModel, Offer
 IDLE_SHARE = 1e-4  # of a device's range
 WORTHWHILE_PER_H = 1e-3
 WORTHWHILE_EXCESS = 1e-6
+EXCESS_OPTIMISM = 4  # a TCSC at -0.7 moves over three times the power that its slope at 0 suggests
 REMEMBERED_PLANS = 20_000
 
 
@@ -50,6 +51,12 @@ class Plan:
         if self.feasible:
             return self.total_per_h < other.total_per_h - WORTHWHILE_PER_H
         return self.excess < other.excess - WORTHWHILE_EXCESS
+
+    def may_beat(self, rival: "Plan", number: int) -> bool:
+        """Whether a device at that place promises enough to be worth a solve."""
+        if self.feasible:
+            return bool(self.total_per_h - self.promise[number] < rival.total_per_h)
+        return not self.solved or bool(self.excess - EXCESS_OPTIMISM * self.promise[number] < rival.excess)
 
 
 class Sizer:

@@ -72,7 +72,7 @@ class ReactiveModel:
         return Dispatch(point, np.clip(settings, controls.lower, controls.upper), -slope)
 
 
-def least_loss_mw(controls: ReactiveControls) -> float | None:
+def least_loss_mw(controls: ReactiveControls, limit_s: float) -> float | None:
     """A lower bound from the cone relaxation, which holds with any steps."""
     circuit, program = controls.circuit, Program()
 
@@ -85,7 +85,7 @@ def least_loss_mw(controls: ReactiveControls) -> float | None:
     (low_ratio, low_b), (high_ratio, high_b) = with_controls_at(controls.lower), with_controls_at(controls.upper)
     generated_p = _generated_p(program, circuit, Limits.of(circuit))
     loss = add_cone_flow(program, circuit, generated_p, Freedom((low_ratio, high_ratio), (low_b, high_b)))
-    return lower_bound(program, BASE_MVA * loss)
+    return lower_bound(program, BASE_MVA * loss, limit_s)
 
 
 def _generated_p(program: Program, circuit: Circuit, limits: Limits) -> Expression:

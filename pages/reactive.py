@@ -1,0 +1,77 @@
+"""Reactive power dispatch: generator voltages, taps and shunts."""
+
+import pandas as pd
+import streamlit as st
+
+from gridbee.figures.common import voltage_profile
+from gridbee.figures.reactive import changes_table, reactive_power_chart, trade_off_chart
+from gridbee.figures.transmission import flow_tables
+from gridbee.model.grid import Grid
+from gridbee.model.result import Result
+from gridbee.model.scenarios.reactive import ReactiveScenario
+from gridbee.problems.reactive.problem import Reactive
+from gridbee.studies.sweep import sweep
+from pages.parts.background import run_button
+from pages.parts.case_picker import pick_case
+from pages.parts.compare_tab import compare_tab
+from pages.parts.downloads import downloads_tab
+from pages.parts.frame import lazy_tabs, page, show_chart
+from pages.parts.method_picker import pick_method
+from pages.parts.optimize import optimize_button, show_runs, show_violations
+from pages.parts.reactive_scenario import edit_ranges, pick_scenario
+from pages.parts.reactive_view import check_tab, checked, show_figures, show_network, what_if_tab
+from pages.parts.text import show_table
+from pages.parts.transmission_view import current, folded_tables, outages_tab, shows_after, with_answer
+
+
+def details_tab(case: Grid, shown: Result, is_answer: bool) -> None:
+    if is_answer:
+        st.caption("Settings to change")
+        show_table(changes_table(case, shown))
+    show_chart(voltage_profile(shown.before, shown.after if is_answer else None))
+    if shown.after is not None:
+        show_chart(reactive_power_chart(shown.before, shown.after if is_answer else None))
+    folded_tables(flow_tables(shown))
+
+
+def trade_off_tab(case: Grid, scenario: ReactiveScenario, answer: Result | None) -> None:
+    st.caption("The optimum at several voltage weights: what a flatter profile costs in loss.")
+    finished = run_button("trade_off", "Trace the trade-off", sweep, "reactive", case, scenario)
+    if finished is None or finished.is_stale:
+        return
+    if any(row["feasible"] for row in finished.value):
+        show_chart(trade_off_chart(finished.value, answer))
+        show_table(pd.DataFrame(finished.value).drop(columns="solution"))
+    else:
+        st.error("The limits cannot be met, whatever the weight. Click Optimize to see what must give.")
+
+
+with page("Reactive power dispatch"):
+    case = pick_case("reactive", "ieee57")
+    scenario = pick_scenario(case)
+    top = st.container()
+    with st.expander("Controls and limits"):
+        scenario = edit_ranges(case, scenario)
+    with top:
+        posed = Reactive(case, scenario)
+        solved = optimize_button(posed, pick_method(posed), "Finds the voltages, taps and shunts with the least loss.")
+        answer, as_it_stands = current(solved), checked(case, scenario, {})
+        shown = answer or as_it_stands
+        show_figures(shown, as_it_stands)
+        if shows_after(solved):
+            show_network(case, shown, "network", as_it_stands.after)
+        else:
+            show_network(case, as_it_stands, "network", shown.after)
+            show_violations(as_it_stands)
+    lazy_tabs(
+        {
+            "Details": lambda: details_tab(case, shown, answer is not None),
+            "What-if": lambda: what_if_tab(posed, shown),
+            "Check settings": lambda: check_tab(case, scenario, as_it_stands),
+            "Trade-off": lambda: trade_off_tab(case, scenario, answer),
+            "Outages": with_answer(answer, outages_tab),
+            "Methods": lambda: show_runs(solved),
+            "Compare": lambda: compare_tab("reactive", case, scenario),
+            "Downloads": lambda: downloads_tab(case, shown),
+        }
+    )
