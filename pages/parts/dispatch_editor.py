@@ -16,6 +16,7 @@ from gridbee.model.types import Id
 from pages.parts.text import plain
 
 _MOST_UNITS_IN_LOSS_EDITOR = 60
+_EVERY_DIGIT = "%.10g"
 _NO_ZONES = pd.DataFrame({"unit": [], "low": [], "high": []})
 
 
@@ -47,7 +48,7 @@ def edit_fleet(case: Fleet) -> tuple[Fleet, str]:
 def _edited(title: str, frame: pd.DataFrame, case_key: str) -> RawTable:
     as_text = {name: "string" for name in ("unit", "fuel") if name in frame}
     every_digit = {
-        name: st.column_config.NumberColumn(format="plain")
+        name: st.column_config.NumberColumn(format=_EVERY_DIGIT)
         for name in frame.select_dtypes(float)
         if name not in as_text
     }
@@ -68,7 +69,7 @@ def _edited_losses(case: Fleet, ids: tuple[Id, ...], case_key: str) -> RawTable:
         st.caption("The matrix is too large to edit here. Upload it as losses.csv, beside units.csv.")
         return RawTable.from_frame("Losses", frame)
     st.caption("The loss in MW is P'BP + B0·P + B00.")
-    every_digit = {name: st.column_config.NumberColumn(format="plain") for name in frame.columns[1:]}
+    every_digit = {name: st.column_config.NumberColumn(format=_EVERY_DIGIT) for name in frame.columns[1:]}
     key = f"losses:{digest(case_key, ids)}"
     edited = st.data_editor(
         frame, hide_index=True, disabled=frame.columns[:1], column_config=every_digit, placeholder="", key=key

@@ -29,8 +29,10 @@ from pages.parts.text import plain, show_table
 def show_dispatch(fleet: Fleet, demand_mw: tuple[float, ...], answer: Result | None) -> None:
     """Without an answer, the fleet's limits or the demand curve alone."""
     schedule = None if answer is None else schedule_of(answer)
-    if answer is not None:
+    if answer is not None and answer.feasible:
         _show_figures(answer)
+    elif answer is not None:
+        st.caption("The nearest miss:")
     show_chart(outputs_chart(fleet, schedule) if len(demand_mw) == 1 else schedule_chart(fleet, demand_mw, schedule))
 
 
@@ -43,7 +45,7 @@ def _show_figures(result: Result) -> None:
     _metric(
         marginal,
         "Marginal cost" if is_one_hour else "Highest marginal cost",
-        f"{max(prices):,.3f} $/MWh" if prices and result.feasible else "none",
+        f"{max(prices):,.3f} $/MWh" if prices else "none",
         "What a little more demand would cost, from the cheapest unit that is free to give it.",
     )
     share = "no bound" if result.gap is None else f"{100 * result.gap:.3f} %"
@@ -123,7 +125,7 @@ def _show_check(fleet: Fleet, checked: Result, best: Result) -> None:
         _metric(distance, f"From {target}", f"{checked.objective - best.objective:+,.2f} {best.unit}")
         cheaper = not checked.feasible and checked.objective < best.objective
         why = " The pasted figures cost less, but break a limit." if cheaper else ""
-        st.caption(plain(f"{target.capitalize()} costs {best.objective:,.2f} {best.unit}. {best.standing}{why}"))
+        st.caption(plain(f"{target.capitalize()} costs {best.objective:,.2f} {best.unit}.{why}"))
     else:
         st.caption(plain(f"No dispatch meets this demand: {best.status}."))
     if checked.violations:

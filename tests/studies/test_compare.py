@@ -214,3 +214,5 @@ def test_a_scheduler_that_is_not_there_gets_a_message(monkeypatch):
         reserved.bind(("127.0.0.1", 0))
         with pytest.raises(gridbee.InputError, match="cannot be used"):
             compare(scheduler=f"tcp://127.0.0.1:{reserved.getsockname()[1]}")
+    with pytest.raises(gridbee.InputError, match="unknown address scheme"):
+        compare(scheduler="tpc://127.0.0.1:1")

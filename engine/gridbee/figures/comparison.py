@@ -58,6 +58,10 @@ def box_chart(comparison: Comparison) -> go.Figure:
         figure.add_box(
             y=summary.objectives, name=method, marker=marker, boxpoints="all", pointpos=0, jitter=0.6, showlegend=False
         )
+    target, worsts = comparison.target, [row.worst for row in comparison.methods.values() if row.worst is not None]
+    if target is not None and worsts:  # never so narrow that rounding looks like a difference
+        span = max(max(worsts) - target.objective, HIT_TOLERANCE * abs(target.objective))
+        figure.update_yaxes(range=[target.objective - 0.06 * span, target.objective + 1.06 * span])
     return _with_target(figure, comparison)
 
 

@@ -1,5 +1,6 @@
 """A dispatch's charts and tables."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -11,11 +12,13 @@ from gridbee.model.fleet import Fleet
 from gridbee.model.result import Result
 from gridbee.model.types import Floats, Json
 
-MOST_CURVES = 150
+MOST_CURVES = 40
+CURVES_ACROSS = 5
 MOST_IN_LEGEND = 15
 CURVE_POINTS = 80
 AT_LIMIT_MW = 1e-4
 _WINDOW = "rgba(86, 180, 233, 0.45)"
+_OUTPUT = {"symbol": "diamond", "size": 11, "color": BLUE, "line": {"color": "white", "width": 1}}
 _PATTERNS = ("", "/", ".", "x")
 
 
@@ -54,12 +57,7 @@ def outputs_chart(fleet: Fleet, schedule: Floats | None = None, hour: int = 0) -
     hatched = {"shape": "/", "size": 5, "solidity": 0.5}
     add_spans("Prohibited zone", gaps[:, 0].astype(int).tolist(), gaps[:, 1], gaps[:, 2], color=RED, pattern=hatched)
     if schedule is not None:
-        marker = {
-            "symbol": "diamond",
-            "size": 12 if len(labels) <= 50 else 6,
-            "color": BLUE,
-            "line": {"color": "white", "width": 1},
-        }
+        marker = _OUTPUT | {"size": 12 if len(labels) <= 50 else 6}
         hover = "Unit %{x}<br>%{y:,.3f} MW<extra></extra>"
         figure.add_scatter(
             x=labels, y=schedule[hour], name="Output", mode="markers", marker=marker, hovertemplate=hover
@@ -72,28 +70,44 @@ def _window(fleet: Fleet, schedule: Floats | None, hour: int) -> tuple[Floats, F
 
 
 def cost_curves(fleet: Fleet, outputs: Floats | None = None, units: Sequence[int] = ()) -> go.Figure:
-    """The curves of these units (by default all), broken at prohibited zones, with their operating points."""
+    """A small chart for each of these units (by default all): its curve, broken at zones, and its operating point."""
     units = (units or range(len(fleet.units)))[:MOST_CURVES]
-    figure = new_figure("Output, MW", "Cost, $/h", height=420, showlegend=len(units) <= MOST_IN_LEGEND)
-    for at, unit in enumerate(units):
-        name, colour = f"Unit {text(fleet.units.ids[unit])}", SERIES[at % len(SERIES)]
-        shared = {
-            "name": name,
-            "legendgroup": name,
-            "hovertemplate": f"{name}<br>%{{x:,.2f}} MW, %{{y:,.2f}} $/h<extra></extra>",
-        }
+    columns = min(len(units), CURVES_ACROSS)
+    rows = math.ceil(len(units) / columns)
+    traces, layout, titles = [], {}, []
+    for at, unit in enumerate(units, start=1):
+        name, axis = f"Unit {text(fleet.units.ids[unit])}", str(at) if at > 1 else ""
+        hover = f"{name}<br>%{{x:,.2f}} MW, %{{y:,.2f}} $/h<extra></extra>"
+        shared = {"name": name, "xaxis": f"x{axis}", "yaxis": f"y{axis}", "hovertemplate": hover}
         p_mw = _curve_points(fleet, unit)
-        line = {"color": colour, "width": 1.5, "dash": "dash" if at // len(SERIES) % 2 else "solid"}
-        figure.add_scatter(x=p_mw, y=fleet.unit_cost(unit, p_mw), mode="lines", line=line, **shared)
+        traces.append(go.Scatter(x=p_mw, y=fleet.unit_cost(unit, p_mw), mode="lines", line={"color": GREY}, **shared))
         if outputs is not None:
-            point, marker = (
-                outputs[unit : unit + 1],
-                {"symbol": "diamond", "size": 11, "color": colour, "line": {"color": "white", "width": 1}},
-            )
-            figure.add_scatter(
-                x=point, y=fleet.unit_cost(unit, point), mode="markers", marker=marker, showlegend=False, **shared
-            )
-    return figure
+            p_mw = outputs[unit : unit + 1]
+            traces.append(go.Scatter(x=p_mw, y=fleet.unit_cost(unit, p_mw), mode="markers", marker=_OUTPUT, **shared))
+        layout[f"xaxis{axis}"] = {
+            "nticks": 4,
+            "ticksuffix": " MW",
+            "showticksuffix": "last",
+            "tickangle": 0,
+            "zeroline": False,
+        }
+        layout[f"yaxis{axis}"] = {
+            "nticks": 4,
+            "zeroline": False,
+            "title": {"text": "" if (at - 1) % columns else "$/h"},
+        }
+        corner = {
+            "x": 0,
+            "y": 1,
+            "xref": f"x{axis} domain",
+            "yref": f"y{axis} domain",
+            "xanchor": "left",
+            "yanchor": "bottom",
+        }
+        titles.append({"text": name, "showarrow": False, **corner})
+    grid = {"rows": rows, "columns": columns, "pattern": "independent", "xgap": 0.28, "ygap": 0.4}
+    height = 70 + rows * (160 if rows > 1 else 260)
+    return new_figure(height=height, showlegend=False, grid=grid, annotations=titles, **layout).add_traces(traces)
 
 
 def _curve_points(fleet: Fleet, unit: int) -> Floats:
@@ -124,7 +138,9 @@ def schedule_chart(fleet: Fleet, demand_mw: Sequence[float], schedule: Floats | 
             figure.add_bar(x=hours, y=schedule[:, unit], name=f"Unit {text(fleet.units.ids[unit])}", marker=marker)
     line = {"color": GREY, "width": 2.5}
     figure.add_scatter(x=hours, y=list(demand_mw), name="Demand", mode="lines+markers", line=line)
-    return figure.update_yaxes(rangemode="tozero", hoverformat=",.2f").update_xaxes(dtick=1 + len(hours) // 30)
+    return figure.update_yaxes(rangemode="tozero", hoverformat=",.2f").update_xaxes(
+        dtick=1 + len(hours) // 30, range=[0.4, len(hours) + 0.6]
+    )
 
 
 def demand_chart(rows: Sequence[Json], demand_mw: float | None = None) -> go.Figure:
@@ -167,7 +183,7 @@ def unit_table(fleet: Fleet, schedule: Floats, hour: int = 0) -> pd.DataFrame:
 
 def _place(fleet: Fleet, unit: int, p_mw: float, window: tuple[float, float], fuel_row: int) -> str:
     """The corner of its curve that a unit stands on, if any."""
-    corners = {
+    corners: Json = {
         "minimum": [fleet.p_min[unit]],
         "maximum": [fleet.p_max[unit]],
         "ramp limit": window,

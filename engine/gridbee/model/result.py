@@ -79,7 +79,7 @@ class Result:
             bound = ", with no bound on the optimum"
         checked = "" if not self.solution else f" {'Verified' if self.verified else 'NOT confirmed'} by {checker}."
         moves = f" with {self.moves} moves" if self.moves else ""
-        scored = f" and {self.evaluations:,} evaluations" if self.evaluations else ""
+        scored = f" and {self.evaluations:,} evaluations" if self.evaluations > 1 else ""
         return f"{self.status.capitalize()}{bound}.{checked} Method {self.method}{moves} took {self.seconds:.2f} s{scored}."
 
     def to_dict(self) -> Json:

@@ -18,7 +18,8 @@ NODES_A_DEMAND = 2000
 
 def cost_against_demand(fleet: Fleet, scenario: DispatchScenario, watcher: Watcher | None = None) -> list[Json]:
     """One hour's optimum at even steps over the demands that the fleet can meet. An infeasible one has no cost."""
-    clock, rows = Clock(watcher=watcher), []
+    clock = Clock(watcher=watcher)
+    rows: list[Json] = []
     least, most = fleet.deliverable_mw
     for demand_mw in np.linspace(max(least, 0), max(most, 0), DEMANDS).tolist():
         clock.report(len(rows) / DEMANDS, message=f"Solving for {demand_mw:,.0f} MW")

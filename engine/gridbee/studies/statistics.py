@@ -141,7 +141,7 @@ def verdict_on(
     if not tests:
         standing = ""
     elif not beaten:
-        standing = f"{leader} ranks first, but these trials cannot tell it from {listed(level)} ({basis}). "
+        standing = f"There is no clear winner: these trials cannot tell {leader} from {listed(level)} ({basis}). "
     else:
         rest = f", and these trials cannot tell it from {listed(level)}" if level else ""
         standing = f"{leader} does better than {listed(beaten)}{rest} ({basis}). "

@@ -52,13 +52,15 @@ def _take_finished(running: list[Any]) -> Iterator[Trial]:
 def _connected(address: str) -> Iterator[Any]:
     try:
         from distributed import Client
+        from distributed.comm import resolve_address
     except ImportError:
         raise InputError("A scheduler needs Dask. Install Gridbee with its extra: pip install '.[cluster]'") from None
     with ExitStack() as cleanup:
-        logger = logging.getLogger("distributed")
-        cleanup.callback(logger.setLevel, logger.level)
-        logger.setLevel(logging.CRITICAL)  # Dask logs with a traceback what is told here in a sentence
+        for logger in map(logging.getLogger, ("distributed", "distributed.client")):
+            cleanup.callback(logger.setLevel, logger.level)
+            logger.setLevel(logging.CRITICAL)  # Dask logs with a traceback what is told here in a sentence
         with _errors_told(address):
+            resolve_address(address)  # a client with a malformed address cannot even be closed
             client = Client(address, timeout=CONNECT_TIMEOUT_S, set_as_default=False)
         cleanup.callback(client.close)
         yield client

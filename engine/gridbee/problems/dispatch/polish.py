@@ -1,6 +1,7 @@
 """The nearest local optimum of a schedule, by IPOPT, with each unit kept on the smooth piece that it is on."""
 
 import math
+from typing import TypeAlias
 
 import casadi as ca
 import numpy as np
@@ -8,6 +9,8 @@ import numpy as np
 from gridbee.model.types import Floats
 from gridbee.problems.dispatch.arrays import HIGH, LOW, ORIGIN, E, F, Ragged, Rules, arc_costs
 from gridbee.problems.dispatch.milp import LACKING_RESERVE_WEIGHT
+
+_Limited: TypeAlias = tuple[ca.MX, Floats | float, Floats | float]
 
 MISS_PRICE = 1e3
 """What a missed MW costs, as a multiple of the steepest cost curve."""
@@ -37,7 +40,7 @@ def polished(arcs: Ragged, rules: Rules, schedule: Floats, time_limit_s: float) 
     cost = ca.sum1(ca.sum2(b * p + c * p**2 + e * ca.sin(f * (p - origin)))) / steepest
     miss = ca.sum1(short + over + LACKING_RESERVE_WEIGHT * lacking)
     loss = p @ rules.b0 + rules.b00 + (ca.sum2((p @ rules.b) * p) if len(rules.b) else 0)
-    constraints = [
+    constraints: list[_Limited] = [
         (ca.sum2(p) - loss + short - over, rules.demand[:, None], rules.demand[:, None]),
         (p[1:, :] - p[:-1, :] if hours > 1 else ca.MX(0, units), -rules.ramp_down, rules.ramp_up),
         (p[:, :reserved] - above_knee, -math.inf, rules.knee[:reserved]),
@@ -54,7 +57,7 @@ def polished(arcs: Ragged, rules: Rules, schedule: Floats, time_limit_s: float) 
     return np.ascontiguousarray(np.clip(found[: schedule.size].reshape(schedule.shape, order="F"), low, high))
 
 
-def _stacked(blocks: list[tuple[ca.MX, Floats | float, Floats | float]]) -> tuple[ca.MX, Floats, Floats]:
+def _stacked(blocks: list[_Limited]) -> tuple[ca.MX, Floats, Floats]:
     """Matrices and their limits as one column each."""
     lows = [np.broadcast_to(low, block.shape).ravel("F") for block, low, _ in blocks]
     highs = [np.broadcast_to(high, block.shape).ravel("F") for block, _, high in blocks]

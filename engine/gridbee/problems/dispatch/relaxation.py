@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gridbee.model.types import Floats, Ints
-from gridbee.problems.dispatch.arrays import HIGH, LOW, A, B, C, Ragged, Rules, split_arc, unit_costs, valve_points
+from gridbee.problems.dispatch.arrays import HIGH, LOW, A, B, C, E, Ragged, Rules, split_arc, unit_costs, valve_points
 from gridbee.problems.dispatch.pricing import (
     AT_LEAST,
     AT_MOST,
@@ -30,6 +30,13 @@ def loss_curvatures(rules: Rules) -> Floats:
     scale = np.sqrt(np.maximum(np.abs(b.diagonal()), 1e-3 * np.abs(b).max()))
     eigenvalues = np.linalg.eigvalsh(b / np.outer(scale, scale))
     return np.outer(eigenvalues[[0, -1]] + [-1e-12, 1e-12], scale**2)
+
+
+def _pieces_of(arcs: Floats, knee: float) -> Floats:
+    """A unit's arcs cut at the knee, the valve points and the crests between, where the chords would sag most."""
+    if knee == math.inf and not arcs[:, E].any():
+        return arcs
+    return np.concatenate([split_arc(arc, np.append(valve_points(arc, parts=2), knee)) for arc in arcs])
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,12 +70,7 @@ class Relaxation:
         self._curvatures = loss_curvatures(rules)
         self._lossless_deliveries = np.tile([0.0, 1.0, 0.0], (2, len(rules.b0), 1))
         knees = rules.knee if rules.allowance < math.inf else np.full(len(rules.knee), math.inf)
-        self._pieces = Ragged.of(
-            [
-                np.concatenate([split_arc(arc, np.append(valve_points(arc, 2), knee)) for arc in arcs.of_unit(unit)])
-                for unit, knee in enumerate(knees)
-            ]
-        )
+        self._pieces = Ragged.of([_pieces_of(arcs.of_unit(unit), knee) for unit, knee in enumerate(knees)])
 
     def solve(self, box: Floats, tangent_at: Floats, cutoff: float, tolerance: float) -> Relaxed | None:
         """None if the box holds no dispatch that costs less than `cutoff`."""
@@ -120,7 +122,8 @@ class Relaxation:
     ) -> _Priced:
         """Charge for output above the knees, at the price that gives the best bound."""
         rules, demand = self._rules, self._rules.demand[0]
-        near = _Priced(*best_price(quadratics, first, deliveries, demand, cutoff), quadratics)
+        bound, balance_price, outputs = best_price(quadratics, first, deliveries, demand, cutoff)
+        near = _Priced(bound, balance_price, outputs, quadratics)
         if near.bound >= cutoff or rules.allowance == math.inf or self._overdraft(near) <= BALANCED_MW:
             return near
         knees = np.repeat(rules.knee, np.diff(first))

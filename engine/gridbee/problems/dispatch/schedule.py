@@ -15,12 +15,14 @@ from gridbee.problems.dispatch.branch_and_bound import Bracket
 from gridbee.problems.dispatch.hourly import HourlyBound
 from gridbee.problems.dispatch.landscape import landscape_of
 from gridbee.problems.dispatch.milp import ScheduleModel
-from gridbee.problems.dispatch.parameters import GUIDED
 from gridbee.problems.dispatch.polish import polished
 from gridbee.problems.dispatch.repair import repair
+from gridbee.problems.dispatch.stitch import stitched
 
 QUICK_ROUNDS, QUICK_MILP_NODES, QUICK_HOURLY_NODES = 4, 200, 12_000
-QUICK_CANDIDATES, QUICK_OUTPUTS_SCORED = 150_000, 2e7
+FLIGHTS, CANDIDATES_A_FLIGHT, OUTPUTS_A_FLIGHT = 6, 25_000, 2e7
+FLIGHT_BEES = {"n": 4, "m": 3, "e": 1, "nep": 50, "nsp": 15}
+MOST_STITCHED = 50
 FEW_OUTPUTS = 16
 NEAR_GAP = 1e-3
 THOROUGH = 4
@@ -57,6 +59,7 @@ class _Search:
         self._arcs, self._rules, self._seed, self._clock = arcs, rules, effort.seed, effort.clock
         self._budget = effort.budget or math.inf
         self._model, self._hourly = ScheduleModel(arcs, rules), HourlyBound(arcs, rules)
+        self._met: list[Floats] = []  # schedules whose hours are each feasible by themselves
         self._best = Bracket(None, math.inf, -math.inf, 0)
 
     def run(self, thorough: bool) -> Bracket:
@@ -69,10 +72,11 @@ class _Search:
         for _ in range(QUICK_ROUNDS * (THOROUGH if is_small else 1)):
             if not self._is_over and (suits_model or self._best.schedule is None):
                 self._solve_model(QUICK_MILP_NODES)
-        if self._best.is_within(NEAR_GAP):  # a better bound may be all that is missing
-            self._price_ramps(scale * QUICK_HOURLY_NODES)
-        self._forage(scale * int(min(QUICK_CANDIDATES, QUICK_OUTPUTS_SCORED / outputs)))
+        is_near = self._best.is_within(NEAR_GAP)  # then a fresh start will not do better
+        for flight in range(scale * (1 if is_near else FLIGHTS)):
+            self._forage(int(min(CANDIDATES_A_FLIGHT, OUTPUTS_A_FLIGHT / outputs)), flight, is_near or flight % 3 == 2)
         self._price_ramps(scale * QUICK_HOURLY_NODES)
+        self._stitch()
         while thorough and not self._is_over and self._solve_model(None):
             pass
         return self._best
@@ -87,6 +91,7 @@ class _Search:
         self._hourly.solve(self._quiet_clock(self._clock.remaining_s))
         self._raise_bound(self._hourly.bound)
         if self._hourly.schedule is not None:
+            self._met.append(self._hourly.schedule)
             self._offer(self._hourly.schedule)
 
     def _price_ramps(self, most_nodes: int) -> None:
@@ -107,17 +112,25 @@ class _Search:
         self._model.split_at(found)
         return True
 
-    def _forage(self, candidates: int) -> None:
-        """Valve points defeat the linear model, and suit the guided moves."""
-        budget = int(min(candidates, self._budget - self._best.evaluations - 1))
+    def _forage(self, candidates: int, flight: int, from_best: bool) -> None:
+        """Valve points defeat the linear model, and suit the guided bees."""
+        budget = int(min(candidates, self._budget - self._best.evaluations - 2))
         if budget < 1 or self._is_over:
             return
-        landscape = landscape_of(self._arcs, self._rules, start=self._best.schedule)
-        clock = self._quiet_clock(self._clock.remaining_s / 2)
-        outcome = optimize("bees", landscape, budget=budget, seed=self._seed, parameters=GUIDED["bees"], clock=clock)
+        landscape = landscape_of(self._arcs, self._rules, start=self._best.schedule if from_best else None)
+        seed, clock = self._seed * THOROUGH * FLIGHTS + flight, self._quiet_clock(self._clock.remaining_s / 4)
+        outcome = optimize("bees", landscape, budget=budget, seed=seed, parameters=FLIGHT_BEES, clock=clock)
         self._best = replace(self._best, evaluations=self._best.evaluations + outcome.evaluations)
-        found = outcome.best.reshape(len(self._rules.demand), -1)
-        self._offer(found, polished(self._arcs, self._rules, found, self._clock.remaining_s))
+        if outcome.violation == 0:
+            self._met.append(outcome.best.reshape(len(self._rules.demand), -1))
+            self._stitch()
+
+    def _stitch(self) -> None:
+        known = [] if self._best.schedule is None else [self._best.schedule]
+        if self._is_over or (found := stitched(self._arcs, self._rules, known + self._met[-MOST_STITCHED:])) is None:
+            return
+        if not any(np.array_equal(found, schedule) for schedule in known):
+            self._offer(found, polished(self._arcs, self._rules, found, self._clock.remaining_s))
 
     def _offer(self, *schedules: Floats) -> None:
         for schedule in schedules:

@@ -63,8 +63,8 @@ def _summary(fleet: Fleet, cost: float, loss_mw: float, violations: tuple[Violat
     hours, demand = len(fleet.demand_mw), sum(fleet.demand_mw)
     price = f"{cost:,.2f} $/h" if hours == 1 else f"{cost:,.2f} $"
     if violations:
-        broken = "1 limit" if len(violations) == 1 else f"{len(violations)} limits"
-        return f"This {'dispatch' if hours == 1 else 'schedule'} costs {price} and is not feasible: it breaks {broken}."
+        more = f" That is one of {len(violations)} broken limits." if len(violations) > 1 else ""
+        return f"Not feasible. {violations[0].message}{more}"
     supply = f"{demand:,.6g} MW" if hours == 1 else f"{demand:,.0f} MWh over {hours} hours"
     lost = "" if fleet.losses is None else f", with {loss_mw:,.2f} {'MW' if hours == 1 else 'MWh'} lost"
     who = "The unit supplies" if len(fleet.units) == 1 else f"The {len(fleet.units)} units supply"
