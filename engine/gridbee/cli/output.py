@@ -68,7 +68,7 @@ def print_result(result: "Result", as_json: bool) -> None:
     else:
         print(result.summary)
         print(result.standing)
-        print_lines(violation.message for violation in result.violations)
+        print_lines(violation.message for violation in result.violations if violation.message not in result.summary)
         print_lines(result.notes, "Note: ")
         print("Solution:", json.dumps(_rounded(result.solution), ensure_ascii=False))
     if not result.feasible:
