@@ -70,12 +70,12 @@ def main() -> None:
         peer_us = 1e6 * best_time_s(batch, 3) / SAMPLE
         ratio = f"{peer_us / ours_us:.0f} times as long; losses agree to {error:.0e}"
         print(f"{'power-grid-model, ' + method.name:40}{peer_us:10.2f} us each, {ratio}")
-    net = to_net(grid).net
+    built = to_net(grid)
 
     def in_pandapower() -> None:
         for states in closed[:PANDAPOWER_SAMPLE]:
-            net.line["in_service"] = states
-            run_pandapower(net, shifts_phase=False)
+            built.net.line["in_service"] = states
+            run_pandapower(built, grid)
 
     peer_us = 1e6 * best_time_s(in_pandapower, 3) / PANDAPOWER_SAMPLE
     print(f"{'pandapower.runpp':40}{peer_us:10.0f} us each, {peer_us / ours_us:.0f} times as long")

@@ -24,7 +24,8 @@ def feeder_diagram(case: Grid, result: Result, layout: Layout, *compared: FlowSt
 
 
 def switching_table(case: Grid, result: Result) -> pd.DataFrame:
-    branches, buses, rows = case.branches, case.buses, []
+    grid = case if result.after is None else result.after.grid
+    branches, buses, rows = grid.branches, grid.buses, []
     for action in ("open", "close"):
         for key in result.details[f"to_{action}"]:
             row = branches.position(key)

@@ -56,6 +56,7 @@ NETWORK_BUSES = (
     *_BUS,
     Column("type", "word", None, BUS_KINDS),
     Column("kv", default=NONE),
+    Column("v_start_pu", default=NONE),
     Column("p_mw", default=0.0, needed=True),
     Column("q_mvar", default=0.0, needed=True),
     *(Column(name, default=0.0) for name in ("shunt_mw", "shunt_mvar", "injected_mw", "injected_mvar", "angle_deg")),

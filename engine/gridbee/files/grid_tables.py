@@ -126,7 +126,7 @@ def _network(name: str, buses: Table, branches: Table, generators: Table) -> Gri
     bus_numbers = ("p_mw", "q_mvar", "shunt_mw", "shunt_mvar", "injected_mw", "injected_mvar", "angle_deg")
     bus_table = Buses(
         **_common_bus_columns(buses),
-        **_numbers(buses, *bus_numbers),
+        **_numbers(buses, *bus_numbers, "v_start_pu"),
         kind=np.array([kind or BusKind.PQ for kind in buses["type"]]),
     )
     branches.reject(branches.numbers("tap_ratio") < 0, "tap_ratio", "a ratio cannot be negative.")

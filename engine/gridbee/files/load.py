@@ -11,8 +11,13 @@ from typing import TypeAlias
 from gridbee.files.catalogue import bundled_cases
 from gridbee.files.fleet_tables import fleet_from_tables
 from gridbee.files.grid_tables import grid_from_tables
+from gridbee.files.json_file import parse_json
 from gridbee.files.limits import check_size
+from gridbee.files.matpower.read import read_m, read_mat
+from gridbee.files.pandapower.documents import is_net_workbook, net_in_json, net_in_workbook
+from gridbee.files.pandapower.read import grid_from_net
 from gridbee.files.raw_table import RawTable, read_csv, read_workbook
+from gridbee.files.stored_case import restore_case
 from gridbee.model.errors import Fault, InputError, listed
 from gridbee.model.fleet import Fleet
 from gridbee.model.grid import Grid
@@ -64,7 +69,19 @@ def read_case(files: Mapping[str, bytes], name: str | None = None) -> Case:
         case ".zip":
             return read_case(_unzipped(file, content), name)
         case ".xlsx" | ".xlsm":
-            return _from_tables(name, _by_table(read_workbook(file, content)))
+            sheets = read_workbook(file, content)
+            if is_net_workbook(sheets):
+                return grid_from_net(file, name, net_in_workbook(sheets))
+            return _from_tables(name, _by_table(sheets))
+        case ".json":
+            document = parse_json(file, content)
+            if "case_data" in document:
+                return restore_case(file, document["case_data"])
+            return grid_from_net(file, name, net_in_json(file, document))
+        case ".m":
+            return read_m(file, name, content)
+        case ".mat":
+            return read_mat(file, name, content)
         case ".p" | ".pkl" | ".pickle":
             cause = "a pickle can run code, so it is never opened. Save the net with pandapower.to_json."
         case _:

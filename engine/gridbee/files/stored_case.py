@@ -4,6 +4,7 @@ from dataclasses import replace
 
 from gridbee.files.fleet_tables import fleet_from_tables, fleet_tables
 from gridbee.files.grid_tables import grid_from_tables
+from gridbee.files.pandapower.read import grid_from_net
 from gridbee.files.raw_table import RawTable
 from gridbee.files.write_case import network_tables
 from gridbee.model.errors import Fault, InputError
@@ -41,8 +42,6 @@ def restore_case(place: str, stored: Json) -> Grid | Fleet:
     grid = replace(grid_from_tables(name, tables), assumptions=assumptions)
     if "pandapower" not in stored:
         return grid
-    from gridbee.files.pandapower_grid import grid_from_net
-
     own = grid_from_net(place, name, stored["pandapower"])
     if own.buses.ids != grid.buses.ids or own.branches.ids != grid.branches.ids[: len(own.branches)]:
         raise InputError([Fault("its case is damaged: the tables and the pandapower net differ.", place)])

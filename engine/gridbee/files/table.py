@@ -57,6 +57,7 @@ class Table:
     columns: dict[str, list[Any]]
     given: frozenset[str]
     findings: Findings
+    row_noun: str = "row"
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -68,7 +69,7 @@ class Table:
         return np.array(self.columns[name], dtype=np.float64)
 
     def fault(self, position: int, column: str, cause: str) -> None:
-        self.findings.faults.append(Fault(cause, self.place, self.rows[position], column))
+        self.findings.faults.append(Fault(cause, self.place, self.rows[position], column, self.row_noun))
 
     def reject(self, wrong: Flags, column: str, cause: str | Callable[[int], str]) -> None:
         """Record a fault in each row of a mask."""
@@ -83,7 +84,7 @@ class Table:
         first_rows: dict[Id, int] = {}
         for position, key in enumerate(self[column]):
             if key is not None and first_rows.setdefault(key, self.rows[position]) != self.rows[position]:
-                self.fault(position, column, f"{column} {key} is a duplicate of row {first_rows[key]}.")
+                self.fault(position, column, f"{column} {key} is a duplicate of {self.row_noun} {first_rows[key]}.")
 
     def positions(self, column: str, ids: Sequence[Id | None], noun: str) -> list[int]:
         """Where in `ids` each cell of a column points, in any letter case; -1 and a fault where nowhere."""

@@ -68,11 +68,10 @@ def _branch_records(grid: Grid, balance_mva: Floats) -> Any:
     z: Complexes = branches.r_pu + 1j * branches.x_pu
     half_y: Complexes = (branches.g_pu + 1j * branches.b_pu) / 2
     from_stays, to_stays = branches.live_end == LiveEnd.FROM, branches.live_end == LiveEnd.TO
-    unloaded_y = half_y + half_y / (1 + z * half_y)
     return records(
         z=z,
         half_y=half_y,
-        open_y=unloaded_y * (to_stays + from_stays / branches.ratio**2),
+        open_y=branches.unloaded_y_pu * (to_stays + from_stays / branches.ratio**2),
         ratio=branches.ratio,
         max_from_i=np.nan_to_num(branches.max_a / grid.base_a[branches.from_bus], nan=np.inf),
         max_to_i=np.nan_to_num(branches.max_a / grid.base_a[branches.to_bus], nan=np.inf),

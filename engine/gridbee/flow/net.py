@@ -54,21 +54,32 @@ def net_from_tables(grid: Grid) -> Net:
         net.bus["geo"] = [
             f'{{"coordinates": [{x}, {y}], "type": "Point"}}' for x, y in zip(buses.x, buses.y, strict=True)
         ]
+    # Without any switch, a net's open branches are simply out of service, as in MATPOWER.
+    has_switches = bool(branches.is_coupler.any() or branches.live_end.any() or not branches.switchable.all())
+    tables, lumped_y_pu = add_branches(net, grid, bus_index, branch_index, has_switches)
+    load, injected = buses.p_mw + 1j * buses.q_mvar, buses.injected_mw + 1j * buses.injected_mvar
+    add_bus_elements(net, bus_index, load, injected, buses.shunt_mw + 1j * buses.shunt_mvar)
+    generator_table, generator_index = _add_generators(net, grid, bus_index)
+    unreversed = np.zeros(len(branches), dtype=bool)
+    return Net(net, bus_index, tables, branch_index, generator_table, generator_index, unreversed, lumped_y_pu)
+
+
+def add_branches(
+    net: Any, grid: Grid, bus_index: Ints, branch_index: Ints, has_switches: bool
+) -> tuple[list[str], Complexes]:
+    """Returns the table that each branch went to, and `Net.lumped_y_pu`."""
+    branches, kv = grid.branches, np.nan_to_num(grid.buses.kv, nan=UNKNOWN_KV)
     transforms = branches.is_transformer | (branches.shift_deg != 0) | (kv[branches.from_bus] != kv[branches.to_bus])
     tables = np.where(branches.is_coupler, "switch", np.where(transforms, "trafo", "line"))
-    builder = _BranchBuilder(net, grid, kv, bus_index, branch_index)
+    builder = _BranchBuilder(net, grid, kv, bus_index, branch_index, has_switches or bool(branches.is_coupler.any()))
     builder.add_lines(np.flatnonzero(tables == "line"))
     lumped_y_pu = builder.add_transformers(np.flatnonzero(tables == "trafo"))
     builder.add_switches(tables)
-    shunt_mva = buses.shunt_mw + 1j * buses.shunt_mvar
+    nothing, shunt_mva = np.zeros((2, len(bus_index)), dtype=complex)
     np.add.at(shunt_mva, branches.from_bus, BASE_MVA * lumped_y_pu / 2 / branches.ratio**2)
     np.add.at(shunt_mva, branches.to_bus, BASE_MVA * lumped_y_pu / 2)
-    add_bus_elements(
-        net, bus_index, buses.p_mw + 1j * buses.q_mvar, buses.injected_mw + 1j * buses.injected_mvar, shunt_mva
-    )
-    generator_table, generator_index = _add_generators(net, grid, bus_index)
-    unreversed = np.zeros(len(branches), dtype=bool)
-    return Net(net, bus_index, tables.tolist(), branch_index, generator_table, generator_index, unreversed, lumped_y_pu)
+    add_bus_elements(net, bus_index, nothing, nothing, shunt_mva)
+    return tables.tolist(), lumped_y_pu
 
 
 def add_bus_elements(net: Any, bus_index: Ints, load: Complexes, injected: Complexes, shunt: Complexes) -> None:
@@ -99,12 +110,7 @@ class _BranchBuilder:
     kv: Floats
     bus_index: Ints
     branch_index: Ints
-
-    @property
-    def has_switches(self) -> bool:
-        """Without any switch, a net's open branches are simply out of service, as in MATPOWER."""
-        branches = self.grid.branches
-        return bool(branches.is_coupler.any() or branches.live_end.any() or not branches.switchable.all())
+    has_switches: bool
 
     def _common(self, rows: Ints) -> dict[str, Any]:
         branches = self.grid.branches.take(rows)
@@ -167,9 +173,9 @@ class _BranchBuilder:
             tap_step_percent=100 * step,
             **self._common(rows),
         )
-        self.net.trafo["tap_pos"] = np.round((units.ratio - 1) / step, 10)
-        self.net.trafo["tap_min"] = np.round((units.tap_min - 1) / step, 10)
-        self.net.trafo["tap_max"] = np.round((units.tap_max - 1) / step, 10)
+        self.net.trafo.loc[self.branch_index[rows], "tap_pos"] = np.round((units.ratio - 1) / step, 10)
+        self.net.trafo.loc[self.branch_index[rows], "tap_min"] = np.round((units.tap_min - 1) / step, 10)
+        self.net.trafo.loc[self.branch_index[rows], "tap_max"] = np.round((units.tap_max - 1) / step, 10)
         return lumped_y_pu
 
     def add_switches(self, tables: Any) -> None:
@@ -192,7 +198,7 @@ class _BranchBuilder:
         if found:
             buses, elements, kinds, closed, names = map(list, zip(*found, strict=True))
             couplers = self.branch_index[branches.is_coupler].tolist()
-            first = max(couplers, default=-1) + 1
+            first = max((*couplers, *self.net.switch.index), default=-1) + 1
             index = couplers + list(range(first, first + len(found) - len(couplers)))
             pp.create_switches(self.net, buses, elements, kinds, closed=closed, name=names, index=index)
 

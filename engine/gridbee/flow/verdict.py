@@ -12,26 +12,29 @@ from gridbee.model.elements import BusKind
 from gridbee.model.flow_state import FlowState
 from gridbee.model.grid import BASE_MVA, Grid
 from gridbee.model.stacking import stacked
-from gridbee.model.types import Complexes, Floats
+from gridbee.model.types import Complexes, Floats, Json
 
 if TYPE_CHECKING:
     from gridbee.flow.net import Net
 
 _BUSES_IN_A_CALL = 10_000
+# pandapower's own numba code would be compiled anew in every process.
+_OPTIONS = {"numba": False, "lightsim2grid": False, "max_iteration": 20, "voltage_depend_loads": False}
 _ENDS = {"line": ("from", "to"), "trafo": ("hv", "lv"), "impedance": ("from", "to"), "switch": ("from", "to")}
 
 
 def to_net(grid: Grid) -> "Net":
     """The grid in pandapower, which is imported only now: that takes seconds."""
     from gridbee.flow.net import net_from_tables
+    from gridbee.flow.origin_net import net_from_origin
 
-    return net_from_tables(grid)
+    return net_from_tables(grid) if grid.origin is None else net_from_origin(grid, grid.origin)
 
 
 def power_flow(grid: Grid) -> FlowState | None:
     """Newton-Raphson with reactive limits not enforced; None if it does not converge."""
     built = to_net(grid)
-    if not run_pandapower(built.net, shifts_phase=bool(grid.branches.shift_deg.any())):
+    if not run_pandapower(built, grid):
         return None
     buses = built.net.res_bus.loc[built.bus_index]
     v_pu = buses.vm_pu.to_numpy()
@@ -58,18 +61,19 @@ def _solved_together(grids: Sequence[Grid]) -> list[FlowState | None]:
     return [FlowState(*parts) for parts in zip(grids, *(np.split(all_, len(grids)) for all_ in columns), strict=True)]
 
 
-def run_pandapower(net: Any, shifts_phase: bool) -> bool:
+def run_pandapower(built: "Net", grid: Grid) -> bool:
     """Solve a net in place. A flat start fails across large phase shifts, and a DC start without reactance."""
     import pandapower as pp
 
-    first, second = ("dc", "flat") if shifts_phase else ("flat", "dc")
+    starts: list[Json] = [{"init": "flat"}, {"init": "dc"}][:: -1 if grid.branches.shift_deg.any() else 1]
+    if grid.origin is None and np.isfinite(grid.buses.v_start_pu).all():
+        starts.append({"init_vm_pu": grid.buses.v_start_pu, "init_va_degree": grid.buses.angle_deg})
     # Rounding keeps a net with tiny impedances from the tighter tolerance.
-    for start, tolerance in ((first, 1e-10), (second, 1e-8), (first, 1e-8)):
+    for start, tolerance in ((starts[0], 1e-10), *((start, 1e-8) for start in reversed(starts))):
         try:
             with warnings.catch_warnings(), np.errstate(all="ignore"):
                 warnings.simplefilter("ignore")
-                # Its own numba code would be compiled anew in every process.
-                pp.runpp(net, init=start, tolerance_mva=tolerance, max_iteration=20, numba=False, lightsim2grid=False)
+                pp.runpp(built.net, tolerance_mva=tolerance, **start, **_OPTIONS)
         except (pp.LoadflowNotConverged, ArithmeticError, np.linalg.LinAlgError):
             continue
         return True

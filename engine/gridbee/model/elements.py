@@ -9,7 +9,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 
 from gridbee.model.errors import InputError
-from gridbee.model.types import Flags, Floats, Id, Ints
+from gridbee.model.types import Complexes, Flags, Floats, Id, Ints
 
 
 class BusKind(IntEnum):
@@ -93,7 +93,8 @@ class Buses(Elements):
     shunt_mvar: Floats = column(0)  # at 1 pu; positive is capacitive
     v_min: Floats = column(0.9)
     v_max: Floats = column(1.1)
-    angle_deg: Floats = column(0)  # held at a slack bus, unused elsewhere
+    angle_deg: Floats = column(0)  # held at a slack bus; elsewhere only a start, as v_start_pu is
+    v_start_pu: Floats = column(math.nan)  # from the file's own solution, for a grid too hard to solve without it
     x: Floats = column(math.nan)
     y: Floats = column(math.nan)
 
@@ -144,6 +145,18 @@ class Branches(Elements):
     @property
     def is_coupler(self) -> Flags:
         return (self.r_pu == 0) & (self.x_pu == 0)
+
+    @property
+    def opens_at_either_end(self) -> Flags:
+        """The closed lines with a switch at each end."""
+        has_both = np.array([bool(one and other) for one, other in zip(self.from_switch, self.to_switch, strict=True)])
+        return np.asarray(has_both & self.closed & (self.live_end != LiveEnd.NEITHER) & (self.ratio == 1))
+
+    @property
+    def unloaded_y_pu(self) -> Complexes:
+        """The admittance of each pi model, seen from one end with the other open."""
+        half_y = (self.g_pu + 1j * self.b_pu) / 2
+        return np.asarray(half_y + half_y / (1 + (self.r_pu + 1j * self.x_pu) * half_y))
 
     @property
     def ratio(self) -> Floats:

@@ -14,9 +14,10 @@ class Fault:
     file: str = ""
     row: int | None = None
     column: str = ""
+    row_noun: str = "row"
 
     def __str__(self) -> str:
-        row = "" if self.row is None else f"row {self.row}"
+        row = "" if self.row is None else f"{self.row_noun} {self.row}"
         column = f"column {self.column}" if self.column else ""
         place = ", ".join(part for part in (self.file, row, column) if part)
         return f"{place}: {self.cause}" if place else self.cause

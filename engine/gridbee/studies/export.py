@@ -11,6 +11,7 @@ from gridbee.figures.common import convergence
 from gridbee.figures.report import report_html
 from gridbee.files.disk import write_atomically
 from gridbee.files.load import Case
+from gridbee.files.matpower.write import m_file, mat_file
 from gridbee.files.spreadsheet import workbook_bytes, zip_of_csv
 from gridbee.files.summary import case_summary
 from gridbee.files.write_case import case_tables
@@ -52,8 +53,6 @@ def export_bytes(case: Case, result: Result, suffix: str) -> bytes:
 
         return net_json(solved).encode()
     if suffix in (".m", ".mat"):
-        from gridbee.files.matpower_write import m_file, mat_file
-
         return m_file(solved) if suffix == ".m" else mat_file(solved)
     return (workbook_bytes if suffix == ".xlsx" else zip_of_csv)(case_tables(solved))
 

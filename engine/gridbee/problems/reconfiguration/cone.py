@@ -148,11 +148,19 @@ class _Program:
         closed[[arc.branch for arc in self._arcs if solution[arc.is_on] > 0.5]] = True
         return closed
 
+    def _v_if(self, bus: int, flag: Any) -> Any:
+        """A variable that is the bus's V² where a binary is 1, and 0 where it is 0."""
+        v, low, high = self._v[bus], self._low[bus], self._high[bus]
+        product = self.model.addVar(ub=high)
+        self.model.addConss([product <= high * flag, product <= v - low * (1 - flag), product >= v - high * (1 - flag)])
+        return product
+
     def _add_arc(self, index: int, parent: int, child: int) -> _Arc:
         model, branch = self.model, self._gear.feeder.branches[index]
         z, half_y = complex(branch["z"] * self._base), complex(branch["half_y"] / self._base)
         least, most = complex(self._least_flow[child]), complex(self._most_flow)
-        is_on, parent_v, i_squared = model.addVar(vtype="B"), model.addVar(ub=self._high[parent]), model.addVar()
+        is_on, i_squared = model.addVar(vtype="B"), model.addVar()
+        parent_v = self._v_if(parent, is_on)
         p = model.addVar(lb=min(0, least.real), ub=most.real)
         q = model.addVar(lb=min(0, least.imag), ub=most.imag)
         ratio_squared = float(branch["ratio"]) ** 2
@@ -168,9 +176,6 @@ class _Program:
                 q <= most.imag * is_on,
                 arrived_p >= least.real * is_on,
                 arrived_q >= least.imag * is_on,
-                parent_v <= self._high[parent] * is_on,
-                parent_v <= self._v[parent] - self._low[parent] * (1 - is_on),
-                parent_v >= self._v[parent] - self._high[parent] * (1 - is_on),
                 child_v >= self._low[child] * is_on,
             ]
         )
@@ -202,11 +207,16 @@ class _Program:
         found = []
         for index, branch in enumerate(self._gear.feeder.branches):
             bus = int(branch["live_bus"])
-            if branch["open_y"] != 0 and bus in self._v:
-                while_closed = quicksum(
-                    arc.parent_v if arc.parent == bus else arc.child_v for arc in self._arcs_of[index]
-                )
-                found.append((bus, complex(branch["open_y"] / self._base), self._v[bus] - while_closed))
+            if branch["open_y"] == 0 or bus not in self._v:
+                continue
+            y, arcs = complex(branch["open_y"] / self._base), self._arcs_of[index]
+            if self._gear.has_choice_of_end[index]:
+                ends = {int(branch[end]): self.model.addVar(vtype="B") for end in ("from_bus", "to_bus")}
+                self.model.addCons(quicksum(ends.values()) + quicksum(arc.is_on for arc in arcs) == 1)
+                found += [(end, y, self._v_if(end, is_live)) for end, is_live in ends.items()]
+            else:
+                while_closed = quicksum(arc.parent_v if arc.parent == bus else arc.child_v for arc in arcs)
+                found.append((bus, y, self._v[bus] - while_closed))
         return found
 
     def _add_balances(self, charging: list[tuple[int, complex, Any]]) -> None:

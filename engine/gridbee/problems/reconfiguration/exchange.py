@@ -27,7 +27,6 @@ from gridbee.problems.reconfiguration.walker import (
 
 # Effort is counted in buses swept, not in seconds, so that a seed repeats on any machine.
 _WORK_BETWEEN_REPORTS = 1_000_000
-_MOST_WORK = 600_000_000
 _KICKS_FOR_EACH_LOOP = 60  # without gain, before the search ends
 _MOST_EXCHANGES_IN_A_KICK = 12
 _ESTIMATE_MARGIN = 0.03  # the estimate holds currents fixed, and errs by about this share of its terms
@@ -43,7 +42,7 @@ def search(gear: Switchgear, best: Incumbent, thoroughness: float = 1.0) -> None
     rng = np.random.default_rng(best.effort.seed)
     loops = int(sum(len(loop) > 1 for loop in gear.loops))
     patience = int(thoroughness * _KICKS_FOR_EACH_LOOP * max(loops, 10 * bool(loops)))
-    most_work = max(thoroughness, 0.1) * _MOST_WORK * min(1.0, 0.01 + (loops / 100) ** 2)
+    most_work = max(thoroughness, 0.1) * _most_work(loops)
     kicks = last_gain = 0
     while not best.is_spent and tally["work"] < most_work and (tally["waiting"] or kicks - last_gain < patience):
         tally["evaluations"], tally["most_evaluations"] = 0, best.evaluations_left
@@ -54,6 +53,11 @@ def search(gear: Switchgear, best: Incumbent, thoroughness: float = 1.0) -> None
         if best.offer(walker.closed, *standing(gear.feeder, gear.goal, walker)):
             last_gain = kicks
         best.report(max(tally["work"] / most_work, kicks / (last_gain + patience + 1)), "Exchanging branches")
+
+
+def _most_work(loops: int) -> float:
+    """In buses swept, at some 40 million a second: under a second for 20 loops, 4 for 60, and 20 at the most."""
+    return 1e6 * min(10 + 0.06 * loops**2, 130 + 0.4 * loops, 800)
 
 
 @part

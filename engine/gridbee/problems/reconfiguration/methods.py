@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 
 from gridbee.problems.base import Effort
-from gridbee.problems.reconfiguration import enumeration, exchange, scoring, shedding
+from gridbee.problems.reconfiguration import ends, enumeration, exchange, scoring, shedding
 from gridbee.problems.reconfiguration.bounds import meshed_bound_kw
 from gridbee.problems.reconfiguration.incumbent import Incumbent
 from gridbee.problems.reconfiguration.periods import condensed
@@ -27,6 +27,7 @@ class Finding:
     is_proven: bool = False
     bound: float | None = None
     notes: tuple[str, ...] = ()
+    has_shed: bool = False
 
 
 @dataclass(frozen=True)
@@ -45,7 +46,15 @@ class Strategy:
         self._search(gear, best)
         found = self._prove(gear, best) if best.is_feasible or not self.may_shed else self._enumerate(gear, best)
         best.reserve = 0
-        return self._shed(gear, best) if self.may_shed and not best.is_feasible else found
+        found = self._shed(gear, best) if self.may_shed and not best.is_feasible else found
+        return self._choose_ends(found) if found.gear.has_choice_of_end.any() else found
+
+    def _choose_ends(self, found: Finding) -> Finding:
+        """An enumeration at each line's first switch is no proof until the other ends have been tried."""
+        is_whole = found.is_proven and not found.has_shed
+        proven = ends.try_all_ends(found.gear, found.best) if is_whole else None
+        found.gear, found.is_proven = proven or ends.choose_ends(found.gear, found.best), proven is not None
+        return found
 
     def _search(self, gear: Switchgear, best: Incumbent) -> None:
         if len(gear.periods) <= _MOST_PERIODS_SEARCHED:
@@ -69,11 +78,11 @@ class Strategy:
 
     def _prove(self, gear: Switchgear, best: Incumbent) -> Finding:
         found = self._enumerate(gear, best)
-        if found.is_proven:
+        if found.is_proven and not gear.has_choice_of_end.any():
             return found
         if not any(gear.weights[1:]):
             found.bound = meshed_bound_kw(gear)
-        if self.is_exact:
+        if self.is_exact and not (found.is_proven and ends.are_few(gear)):
             self._close_gap(found)
         return found
 
@@ -95,7 +104,7 @@ class Strategy:
         searched = gear if len(gear.periods) == 1 else gear.changed(periods=condensed(gear.periods))
         is_proven = shedding.serve_most(searched, best, self.thoroughness, self.is_exact) and searched is gear
         if not best.is_feasible:
-            return Finding(gear, best, is_proven)
+            return Finding(gear, best, is_proven, has_shed=True)
         lit = gear.changed(fed=gear.grid.supplied(best.closed))
         best.restart(best.closed & lit.has_both_ends_fed)
         if is_proven or best.is_spent:
@@ -103,4 +112,4 @@ class Strategy:
         else:
             self._search(lit, best)
         note = "No switching serves more load within the limits." if is_proven else "More load may be servable."
-        return Finding(lit, best, is_proven, notes=(note,))
+        return Finding(lit, best, is_proven, notes=(note,), has_shed=True)

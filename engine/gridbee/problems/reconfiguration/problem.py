@@ -133,11 +133,11 @@ class Reconfiguration(Problem[Grid, ReconfigurationScenario]):
         return Answer(solution, objective, status, bound, best.evaluations, tuple(best.history), notes=notes)
 
     def _solution(self, gear: Switchgear, closed: Flags) -> Json:
-        return self.setting.solution_of(gear.real_states(closed))
+        return self.setting.with_live_ends(gear.grid.branches.live_end).solution_of(gear.real_states(closed))
 
     def verify(self, solution: Json) -> Verdict:
-        setting, branches = self.setting, self.setting.grid.branches
-        closed = setting.closed_in(solution)
+        setting, closed = self.setting.read(solution)
+        branches = setting.grid.branches
         after = self.before if (closed == branches.closed).all() else appraise(setting, closed)
         loops = find_loops(setting.grid, closed)
         isolated = int((~setting.grid.supplied(closed) & (setting.grid.buses.p_mw != 0)).sum())
@@ -182,7 +182,8 @@ class Reconfiguration(Problem[Grid, ReconfigurationScenario]):
 
     def solved_case(self, solution: Json) -> Grid:
         full = {"load": 1.0, "solar": 1.0} if self.scenario.profile is None else self.setting.periods[-1]
-        solved = self.setting.grid_at(self.setting.closed_in(solution), full)
+        setting, closed = self.setting.read(solution)
+        solved = setting.grid_at(closed, full)
         return solved.with_branches(switchable=self.case.branches.switchable & ~self.setting.out)
 
     def warm_up(self, method: str) -> None:

@@ -1,17 +1,18 @@
 """A feeder under its scenario: the data that the search and the verification both start from."""
 
+import copy
 import math
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from gridbee.model.elements import Branches
+from gridbee.model.elements import Branches, LiveEnd
 from gridbee.model.errors import InputError
 from gridbee.model.grid import Grid
 from gridbee.model.options import require
 from gridbee.model.scenarios.reconfiguration import ReconfigurationScenario
-from gridbee.model.types import Flags, Floats, Json
+from gridbee.model.types import Flags, Floats, Ints, Json
 from gridbee.problems.reconfiguration.periods import periods_of
 from gridbee.problems.reconfiguration.switchgear import NO_CAP, Switchgear
 
@@ -64,15 +65,29 @@ class Setting:
             injected_mw=buses.injected_mw + self.solar_mw * period["solar"],
         )
 
-    def closed_in(self, solution: Json) -> Flags:
-        """A solution's configuration. A branch that is out stays open, whether or not it is listed."""
+    def with_live_ends(self, live_end: Ints) -> "Setting":
+        changed = copy.copy(self)
+        changed.grid = self.grid.with_branches(live_end=live_end)
+        return changed
+
+    def read(self, solution: Json) -> tuple["Setting", Flags]:
+        """A solution's closed branches, and this setting with each line opening at the switch that it names.
+
+        A branch that is out stays open, whether or not it is listed.
+        """
         listed = solution.get("open_branches")
         if not isinstance(listed, list | tuple):
             raise InputError('A solution needs a list of open branches, such as {"open_branches": [7, 9, 14]}.')
         for branch in listed:
             is_id = isinstance(branch, str | int | float | np.integer) and not isinstance(branch, bool)
             require(is_id, f"open_branches holds {branch!r}, which is not a branch's number or name.")
-        return ~(_mask(self.grid.branches, listed) | self.out)
+        branches, named = self.grid.branches, solution.get("open_switches") or []
+        require(isinstance(named, list | tuple), "open_switches must be a list of switches' names.")
+        switches = set(map(str, named))
+        live_end = branches.live_end.copy()
+        for names, other_end in ((branches.from_switch, LiveEnd.TO), (branches.to_switch, LiveEnd.FROM)):
+            live_end[branches.opens_at_either_end & np.array([name in switches for name in names])] = other_end
+        return self.with_live_ends(live_end), ~(_mask(branches, listed) | self.out)
 
     def solution_of(self, closed: Flags) -> Json:
         branches = self.grid.branches

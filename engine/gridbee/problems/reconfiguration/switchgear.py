@@ -51,6 +51,11 @@ class Switchgear:
         return build_feeder(visible, self.balance_mva, self.solar_mw, self.periods)
 
     @cached_property
+    def has_choice_of_end(self) -> Flags:
+        branches = self.feeder.branches
+        return np.asarray(self.grid.branches.opens_at_either_end & branches["is_free"] & (branches["open_y"] != 0))
+
+    @cached_property
     def goal(self) -> Goal:
         sources = self.feeder.buses[self.grid.is_source]
         excess = np.maximum(sources["v_min"] - sources["v_set"], sources["v_set"] - sources["v_max"])

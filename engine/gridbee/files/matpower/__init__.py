@@ -1,0 +1,1 @@
+"""MATPOWER case files. They are read as data, and never run."""

@@ -1,0 +1,1 @@
+"""pandapower files, read as plain data: pandapower's own readers import whatever module a file names."""
