@@ -154,7 +154,7 @@ def device_table(result: Result) -> pd.DataFrame:
         (device["name"], device["setting"], SETTING_UNITS[device["type"]], *(device[name] for name in figures))
         for device in result.details["devices"]
     ]
-    return pd.DataFrame(rows, columns=["device", "setting", "unit", *figures])
+    return pd.DataFrame(rows, columns=["device", "setting", "unit", *figures]).round({"investment": 2})
 
 
 def result_charts(case: Grid, result: Result) -> dict[str, go.Figure]:

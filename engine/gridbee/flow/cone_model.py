@@ -5,6 +5,7 @@ is a lower bound, and a local solver finds that least.
 """
 
 import math
+import time
 from dataclasses import dataclass
 
 import casadi as ca
@@ -17,8 +18,8 @@ from gridbee.model.elements import BusKind
 from gridbee.model.grid import BASE_MVA
 from gridbee.model.types import Floats
 
-MOST_ITERATIONS = 120
-SAFETY = 1e-7  # of the objective: more than IPOPT's tolerances leave
+_OPTIONS = {"mu_oracle": "quality-function", "tol": 1e-7, "bound_relax_factor": 1e-8, "max_iter": 120}
+SAFETY = 1e-6  # of the objective: more than IPOPT's tolerances leave
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,11 +40,13 @@ def add_cone_flow(program: Program, circuit: Circuit, generated_p: Expression, f
     r, x, flat, reach = links.r_pu, links.x_pu, np.zeros(len(links)), math.inf if freedom.reactive else 0
     w = program.variable("w", limits.v_min**2, limits.v_max**2, np.ones(size))
     p, q = program.variable("link p", -math.inf, math.inf, flat), program.variable("link q", -reach, reach, flat)
-    # Scaled by the impedance, which keeps a short, heavily loaded link from slowing the solver.
-    i_squared = program.variable("absorbed power", -math.inf, math.inf, flat + 1) / np.hypot(r, x)
+    # The current's square is scaled by the impedance, so that short, heavily loaded links do not slow the solver.
+    matters = np.flatnonzero((r != 0) | freedom.reactive)
+    absorbed = program.variable("absorbed power", -math.inf, math.inf, np.ones(len(matters)))
+    i_squared = scatter(absorbed, matters, len(links)) / np.hypot(r, x)
     w_from, w_to = pick(w, circuit.from_node), pick(w, circuit.to_node)
     u = _between(program, "u", w_from, 1 / freedom.ratio[1] ** 2, 1 / freedom.ratio[0] ** 2)
-    program.constrain("cone", ((p**2 + q**2) / u - i_squared) * np.hypot(r, x), -math.inf, 0)
+    program.constrain("cone", pick((p**2 + q**2) / u * np.hypot(r, x), matters) - absorbed, -math.inf, 0)
 
     p_from, p_to = p + u * links.g_pu / 2, i_squared * r - p + w_to * links.g_pu / 2
     p_out = scatter(p_from, circuit.from_node, size) + scatter(p_to, circuit.to_node, size) + w * circuit.shunt.real
@@ -67,10 +70,14 @@ def add_cone_flow(program: Program, circuit: Circuit, generated_p: Expression, f
 
 
 def lower_bound(program: Program, objective: Expression, limit_s: float) -> float | None:
-    """None if it is not found quickly."""
-    program.minimise(objective, once={"max_iter": MOST_ITERATIONS, "max_wall_time": min(max(limit_s, 1e-3), 1e6)})
-    point = program.solve()
-    return point.objective - SAFETY * (1 + abs(point.objective)) if point.status == "solve succeeded" else None
+    """None if it is not found quickly. Each of IPOPT's barrier rules stalls on some cones, seldom on the same."""
+    deadline = time.perf_counter() + min(limit_s, 1e6)
+    for rule in ("adaptive", "monotone"):
+        if (remaining_s := deadline - time.perf_counter()) > 0:
+            program.minimise(objective, once={**_OPTIONS, "mu_strategy": rule, "max_wall_time": remaining_s})
+            if (point := program.solve()).status == "solve succeeded":
+                return point.objective - SAFETY * (1 + abs(point.objective))
+    return None
 
 
 def _between(program: Program, name: str, w: Expression, low: Floats, high: Floats) -> Expression:

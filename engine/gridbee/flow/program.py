@@ -165,7 +165,7 @@ class Program:
         self.limit(name, symbol, lower, upper)
         return symbol
 
-    def minimise(self, objective: Expression, once: Mapping[str, float] | None = None) -> None:
+    def minimise(self, objective: Expression, once: Mapping[str, object] | None = None) -> None:
         """Complete the program. One that will be solved only `once` is built quickly, with these IPOPT options."""
         equations = {
             "x": ca.vertcat(*self._variables.columns),

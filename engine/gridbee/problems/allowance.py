@@ -13,14 +13,15 @@ class Allowance:
         self.clock.default_limit(default_limit_s)
         self.budget = effort.budget or math.inf
         self.solves = 0
+        self._last_end_s = self._longest_s = 0.0
         self.history: list[tuple[int, float]] = []
 
     @property
     def spent(self) -> bool:
-        """True once another solve of the usual length would overrun. The first is always allowed."""
+        """True once another solve as long as the longest would overrun. The first is always allowed."""
         if self.solves == 0:
             return False
-        return self.solves >= self.budget or self.clock.remaining_s <= self.clock.elapsed_s / self.solves
+        return self.solves >= self.budget or self.clock.remaining_s <= self._longest_s
 
     @property
     def limit_note(self) -> str:
@@ -29,6 +30,8 @@ class Allowance:
 
     def count(self, share: float, feasible_objective: float | None = None) -> None:
         self.solves += 1
+        now_s = self.clock.elapsed_s
+        self._longest_s, self._last_end_s = max(self._longest_s, now_s - self._last_end_s), now_s
         if feasible_objective is not None and (not self.history or feasible_objective < self.history[-1][1]):
             self.history.append((self.solves, feasible_objective))
         self.clock.report(share, self.history[-1][1] if self.history else None)

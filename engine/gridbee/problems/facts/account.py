@@ -60,7 +60,7 @@ def summary(baseline: Baseline, answer: Replay, sought_devices: bool, is_cost: b
             return "No feasible dispatch was found with these devices."
         return baseline.shortfall + " No feasible allocation was found." * (sought_devices or bool(answer.devices))
     if not answer.devices:
-        return f"{'No device pays: the' if sought_devices else 'The'} cost is {total:,.2f} $/h without devices."
+        return "No device pays, of those tried. " * sought_devices + f"The cost is {total:,.2f} $/h without devices."
     if baseline.cost_per_h is None:
         return f"With {names}, all load is served at {total:,.2f} $/h. {baseline.shortfall}"
     change = "falls" if total <= baseline.cost_per_h else "rises"

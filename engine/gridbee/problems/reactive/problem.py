@@ -1,5 +1,6 @@
 """Optimal reactive power dispatch: generator voltages, taps and shunts for the least loss."""
 
+from collections import Counter
 from functools import cached_property
 
 import numpy as np
@@ -7,10 +8,12 @@ import numpy as np
 from gridbee.flow.circuit import Circuit, cut_off_notes
 from gridbee.flow.operating_limits import NO_FLOW, network_violations, shared_flow
 from gridbee.model.elements import BusKind
+from gridbee.model.errors import listed
 from gridbee.model.flow_state import FlowState
 from gridbee.model.grid import Grid
 from gridbee.model.scenarios.reactive import ReactiveScenario, ReactiveSolution
 from gridbee.model.types import Json
+from gridbee.model.violation import Violation
 from gridbee.optimizers.seam import Landscape, Vector
 from gridbee.problems.base import Answer, Effort, Problem, Verdict
 from gridbee.problems.reactive.controls import ReactiveControls
@@ -74,7 +77,7 @@ class Reactive(Problem[Grid, ReactiveScenario]):
             solution=settings.to_dict(),
             objective=self._objective(after),
             violations=tuple(violations),
-            summary=self._summary(after, len(violations)),
+            summary=self._summary(after, violations),
             initial_objective=self._objective(before),
             details={
                 "loss_mw": after and after.loss_mw,
@@ -95,11 +98,12 @@ class Reactive(Problem[Grid, ReactiveScenario]):
     def _objective(self, state: FlowState | None) -> float | None:
         return None if state is None else state.loss_mw + self.scenario.voltage_weight * self._deviation_pu(state)
 
-    def _summary(self, after: FlowState | None, broken: int) -> str:
+    def _summary(self, after: FlowState | None, violations: list[Violation]) -> str:
         if after is None:
             return NO_FLOW.message
-        if broken:
-            return f"These settings lose {after.loss_mw:.3f} MW and break {broken} of the limits."
+        if violations:
+            kinds = [f"{count} on {kind}" for kind, count in Counter(item.kind for item in violations).items()]
+            return f"These settings lose {after.loss_mw:.3f} MW and break limits: {listed(kinds)}."
         if self._before is None:
             return f"These settings lose {after.loss_mw:.3f} MW within every limit; the case's own give no power flow."
         verb = "falls" if after.loss_mw <= self._before.loss_mw else "rises"
