@@ -10,12 +10,15 @@ from gridbee.problems.registry import pose
 from pages.parts.case_picker import pick_case
 from pages.parts.compare_tab import compare_tab
 from pages.parts.downloads import downloads_tab
+from pages.parts.feeder_decisions import outages_tab, plan_tab, trade_offs_tab
+from pages.parts.feeder_profile import profile_tab
 from pages.parts.feeder_scenario import pick_scenario
 from pages.parts.feeder_view import show_feeder
 from pages.parts.frame import lazy_tabs, page, show_chart
 from pages.parts.method_picker import pick_method
 from pages.parts.optimize import optimize_button, show_runs
 from pages.parts.text import show_table
+from pages.parts.tie_editor import edit_ties
 
 
 def details_tab(case: Grid, shown: Result) -> None:
@@ -28,7 +31,7 @@ def details_tab(case: Grid, shown: Result) -> None:
 
 
 with page("Feeder reconfiguration"):
-    case = pick_case("reconfiguration", "feeder33")
+    case = edit_ties(pick_case("reconfiguration", "feeder33"))
     scenario = pick_scenario(case)
     posed = pose("reconfiguration", case, scenario)
     solved = optimize_button(posed, pick_method(posed), "Finds the switches to open for the least loss within limits.")
@@ -38,6 +41,10 @@ with page("Feeder reconfiguration"):
         {
             "Voltages": lambda: details_tab(case, shown),
             "Methods": lambda: show_runs(solved),
+            "Switching plan": lambda: plan_tab(case, scenario, shown),
+            "Outages": lambda: outages_tab(case, scenario),
+            "Trade-offs": lambda: trade_offs_tab(case, scenario),
+            "Day or year": lambda: profile_tab(case, scenario),
             "Compare": lambda: compare_tab("reconfiguration", case, scenario),
             "Downloads": lambda: downloads_tab(*answer),
         }

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 from functools import partial
+from typing import Any
 
 import streamlit as st
 
@@ -11,11 +12,12 @@ from gridbee.model.grid import Grid
 from gridbee.model.plain import digest
 from gridbee.model.result import Result
 from gridbee.model.scenarios.reconfiguration import ReconfigurationScenario
-from gridbee.model.types import Id
+from gridbee.model.types import Id, Json
 from gridbee.studies.solve import check
 from pages.parts.frame import show_chart
 from pages.parts.memo import remembered
 from pages.parts.optimize import Solved, show_violations
+from pages.parts.text import plain
 
 INITIAL, OPTIMIZED, WHAT_IF = "Initial", "Optimized", "What-if"
 _FIGURES = (
@@ -27,34 +29,36 @@ _FIGURES = (
 
 @dataclass
 class Configurations:
-    """The open branches of each view that a visitor has for one case."""
+    """The solution of each view that a visitor has for one case."""
 
     case_key: str
-    views: dict[str, list[Id]]
+    views: dict[str, Json]
     shown: str = INITIAL
     clicks: int = 0  # part of the chart's key, since an old selection would swallow a second click on a branch
     labels: dict[str, Id] = field(default_factory=dict)
 
-    def try_out(self, open_branches: list[Id]) -> None:
-        self.views[WHAT_IF], self.shown = open_branches, WHAT_IF
+    def try_out(self, solution: Json) -> None:
+        self.views[WHAT_IF], self.shown = solution, WHAT_IF
         self.clicks += 1
 
     def toggle(self, branch: Id) -> None:
-        now = self.views[self.shown]
-        self.try_out([other for other in now if other != branch] if branch in now else [*now, branch])
+        solution = self.views[self.shown]
+        now = solution["open_branches"]
+        toggled = [other for other in now if other != branch] if branch in now else [*now, branch]
+        self.try_out(solution | {"open_branches": toggled})
 
 
 def configurations(case: Grid) -> Configurations:
     key = digest(case.buses, case.branches)
     kept: Configurations | None = st.session_state.get("configurations")
     if kept is None or kept.case_key != key:
-        kept = Configurations(key, {INITIAL: case.branches.ids_at(~case.branches.closed)})
+        kept = Configurations(key, {INITIAL: {"open_branches": case.branches.ids_at(~case.branches.closed)}})
         st.session_state["configurations"] = kept
     return kept
 
 
-def checked(case: Grid, scenario: ReconfigurationScenario, open_branches: list[Id]) -> Result:
-    return remembered(check, "reconfiguration", case, {"open_branches": open_branches}, scenario)
+def checked(case: Grid, scenario: ReconfigurationScenario, solution: Json) -> Result:
+    return remembered(check, "reconfiguration", case, solution, scenario)
 
 
 def show_feeder(case: Grid, scenario: ReconfigurationScenario, solved: Solved | None) -> Result:
@@ -62,7 +66,7 @@ def show_feeder(case: Grid, scenario: ReconfigurationScenario, solved: Solved | 
     own = configurations(case)
     if solved is not None and digest(solved.case.buses, solved.case.branches) == own.case_key:
         own.shown = OPTIMIZED if solved.is_new else own.shown
-        own.views[OPTIMIZED] = solved.result.solution["open_branches"]
+        own.views[OPTIMIZED] = solved.result.solution
     result = checked(case, scenario, own.views[own.shown])
     _show_figures(result)
     _controls(case, own)
@@ -73,6 +77,25 @@ def show_feeder(case: Grid, scenario: ReconfigurationScenario, solved: Solved | 
     if own.shown != OPTIMIZED or solved is None or solved.is_stale:
         show_violations(result)
     return result
+
+
+def show_configuration(case: Grid, scenario: ReconfigurationScenario, solution: Json) -> None:
+    """A second diagram, for a point or a row that was picked in a tab."""
+    result = checked(case, scenario, solution)
+    st.markdown(plain(result.summary))
+    show_chart(feeder_diagram(case, result, remembered(layout_of, case)), "picked")
+    if not scenario.outages:
+        offer_what_if(case, solution)
+
+
+def offer_what_if(case: Grid, solution: Json) -> None:
+    st.button("Take it to the main diagram", on_click=configurations(case).try_out, args=(solution,))
+
+
+def clicked_row(chart_state: Any, count: int) -> int | None:
+    """The `customdata` of the point that was clicked, if it is one of `count` rows."""
+    rows = [point.get("customdata") for point in chart_state["selection"]["points"]]
+    return next((row for row in rows if isinstance(row, int) and 0 <= row < count), None)
 
 
 def _show_figures(result: Result) -> None:
@@ -131,7 +154,5 @@ def _take_pick(own: Configurations) -> None:
 
 
 def _take_click(case: Grid, own: Configurations, key: str) -> None:
-    for point in st.session_state[key]["selection"]["points"][:1]:
-        row = point.get("customdata")
-        if isinstance(row, int) and 0 <= row < len(case.branches):
-            own.toggle(case.branches.ids[row])
+    if (row := clicked_row(st.session_state[key], len(case.branches))) is not None:
+        own.toggle(case.branches.ids[row])

@@ -33,7 +33,7 @@ _STYLE = """<style>
 [data-testid="stHeader"] {background: transparent}
 [data-testid="stHeader"], [data-testid="stHeader"] div {pointer-events: none}
 [data-testid="stHeader"] button {pointer-events: auto}
-[data-testid="stMainBlockContainer"] h1 {font-size: 1.7rem; padding: 0.3rem 0 0}
+[data-testid="stMainBlockContainer"] h1 {font-size: 1.7rem; padding: 0.2rem 0 0.7rem}
 [data-testid="stMetricValue"] {font-size: 1.45rem}
 [data-testid="stSidebarHeader"] {height: 2rem; margin-bottom: 0}
 </style>"""

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable
+from typing import Any
 
 import pandas as pd
 import streamlit as st
@@ -24,7 +25,7 @@ def bullets(lines: Iterable[object]) -> str:
     return "\n".join(every[:_LINES_SHOWN] + more)
 
 
-def show_table(table: pd.DataFrame) -> None:
+def show_table(table: pd.DataFrame, **more: Any) -> Any:
     """Columns that mix numbers and names become text, which Arrow needs."""
     mixed = {name: "string" for name in table if pd.api.types.infer_dtype(table[name]).startswith("mixed")}
-    st.dataframe(table.astype(mixed), hide_index=True)
+    return st.dataframe(table.astype(mixed), hide_index=True, **more)

@@ -20,7 +20,7 @@ from gridbee.cli.output import (
 from gridbee.cli.scenario import pairs, with_scenario
 from gridbee.files.catalogue import bundled_cases
 from gridbee.files.disk import check_writable
-from gridbee.files.json_file import read_json
+from gridbee.files.json_file import read_solution
 from gridbee.model.types import Json
 
 METHOD_HELP = "auto, exact, bees, improved-bees, pso, selective-pso, ga, sa, tabu or de."
@@ -81,8 +81,7 @@ def check(
     as_json: JsonFlag = False,
 ) -> None:
     """Recompute a solution: its true objective, and every limit that it breaks."""
-    document = read_json(solution)
-    print_result(gridbee.check(problem, case, document.get("solution", document), scenario), as_json)
+    print_result(gridbee.check(problem, case, read_solution(solution), scenario), as_json)
 
 
 def show(

@@ -8,7 +8,7 @@ import typer
 import gridbee
 from gridbee.cli.output import LINES_SHOWN, CaseArgument, JsonFlag, print_json, print_table, progress_bar
 from gridbee.cli.scenario import FACTS, NETWORKS, REACTIVE, with_scenario
-from gridbee.files.json_file import read_json
+from gridbee.files.json_file import read_solution
 from gridbee.model.types import Json
 
 ProblemArgument = Annotated[str, typer.Argument(metavar="PROBLEM", help="reactive or facts.")]
@@ -32,8 +32,7 @@ def screen(
         if solution is None:
             result = gridbee.solve(problem, case, scenario, watcher=watcher)
         else:
-            document = read_json(solution)
-            result = gridbee.check(problem, case, document.get("solution", document), scenario)
+            result = gridbee.check(problem, case, read_solution(solution), scenario)
         screened = gridbee.screen(result, watcher=watcher)
     if as_json:
         print_json({**screened.to_dict(), "result": result.to_dict()})

@@ -2,6 +2,7 @@
 
 import json
 from pathlib import Path
+from typing import Any
 
 from gridbee.files.disk import read_bytes
 from gridbee.files.text import decode
@@ -11,6 +12,12 @@ from gridbee.model.types import Json
 
 def read_json(path: Path) -> Json:
     return parse_json(path.name, read_bytes(path))
+
+
+def read_solution(path: Path) -> Any:
+    """From a file that holds a solution, a whole result or a saved run."""
+    document = read_json(path)
+    return document.get("solution", document)
 
 
 def parse_json(place: str, content: bytes) -> Json:

@@ -104,13 +104,14 @@ class Reconfiguration(Problem[Grid, ReconfigurationScenario]):
         return self.search(effort, Strategy(is_exact=True))
 
     def search(self, effort: Effort, strategy: Strategy) -> Answer:
-        if self._is_hopeless():
+        if self.is_hopeless:
             return Answer(self._solution(self.gear, self.gear.start), None, Status.PROVEN_INFEASIBLE)
         first = self.scenario.priority == "operations"
         strategy = replace(strategy, may_shed=bool(self.scenario.outages), operations_first=first)
         return self._answer(strategy.run(self.gear, effort))
 
-    def _is_hopeless(self) -> bool:
+    @property
+    def is_hopeless(self) -> bool:
         """Whether a fault that no switching changes rules out every configuration."""
         is_cut_off = not self.scenario.outages and not self.setting.reachable.all()
         has_fixed_loop = int(self.gear.start.sum()) > self.gear.goal.fed_buses
@@ -188,7 +189,7 @@ class Reconfiguration(Problem[Grid, ReconfigurationScenario]):
 
     def warm_up(self, method: str) -> None:
         gear = self.gear.changed(periods=self.gear.periods[:1])
-        if self._is_hopeless() and method in ("auto", "exact"):
+        if self.is_hopeless and method in ("auto", "exact"):
             return
         gear.measure(gear.start[None])
         if method not in ("auto", "exact"):

@@ -1,0 +1,32 @@
+"""The answer to a question that has a table for an answer."""
+
+from dataclasses import dataclass
+
+import pandas as pd
+
+from gridbee.model.plain import to_plain
+from gridbee.model.types import Json
+
+
+@dataclass(frozen=True)
+class Listing:
+    """`rows` are JSON objects with equal keys, whose figures come from pandapower."""
+
+    summary: str
+    rows: tuple[Json, ...]
+    feasible: bool = True
+    is_exact: bool = False  # proven complete or optimal throughout
+
+    def to_dict(self) -> Json:
+        return dict(to_plain(self))
+
+    def table(self) -> pd.DataFrame:
+        """For people: lists are spelled out, and solutions left out."""
+        return pd.DataFrame(
+            {
+                name: ", ".join(map(str, cell)) if isinstance(cell, list) else cell
+                for name, cell in row.items()
+                if name != "solution"
+            }
+            for row in self.rows
+        )

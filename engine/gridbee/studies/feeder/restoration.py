@@ -1,0 +1,87 @@
+"""Restoration after each single branch outage."""
+
+import numpy as np
+
+from gridbee.flow.verdict import power_flows
+from gridbee.model.errors import listed
+from gridbee.model.listing import Listing
+from gridbee.model.options import require
+from gridbee.model.plain import to_plain
+from gridbee.model.types import Id, Json
+from gridbee.optimizers.clock import Watcher
+from gridbee.problems.base import Answer
+from gridbee.problems.reconfiguration.appraisal import appraise_flow
+from gridbee.problems.reconfiguration.methods import Strategy
+from gridbee.problems.reconfiguration.problem import Reconfiguration
+from gridbee.studies.cases import CaseLike
+from gridbee.studies.feeder.posing import effort_of, pose_feeder, share_of
+from gridbee.studies.solve import ScenarioLike
+
+_OUTAGES_AT_ONCE = 20
+_BUSES_FOR_FULL_EFFORT = 40
+
+
+def restoration_table(
+    case: CaseLike,
+    scenario: ScenarioLike = None,
+    *,
+    seed: int = 0,
+    time_limit_s: float | None = None,
+    watcher: Watcher | None = None,
+) -> Listing:
+    """For each closed branch taken out, the switching that serves the most load within limits. Worst first."""
+    base, effort = pose_feeder(case, scenario), effort_of(seed, time_limit_s, watcher)
+    require(base.scenario.profile is None, "The table of outages is for one load level: leave the profile out.")
+    grid = base.setting.grid
+    outages = grid.branches.ids_at(grid.branches.closed)
+    strategy = Strategy(thoroughness=min(1.0, (_BUSES_FOR_FULL_EFFORT / len(grid.buses)) ** 2))
+    rows: list[Json] = []
+    for first in range(0, len(outages), _OUTAGES_AT_ONCE):
+        if effort.clock.expired:
+            break
+        answers = []
+        for done, branch in enumerate(outages[first : first + _OUTAGES_AT_ONCE], first):
+            posed = pose_feeder(base.case, base.scenario, outages=(*base.scenario.outages, branch))
+            answers.append(
+                (branch, posed, posed.search(share_of(effort, done, len(outages), f"Branch {branch} out"), strategy))
+            )
+        rows += _checked(answers)
+    rows.sort(key=lambda row: (row["feasible"], -row["unserved_kw"], -row["operations"]))
+    is_exact = len(rows) == len(outages) and all(row["proven"] for row in rows)
+    return Listing(_summary(rows, len(outages)), tuple(to_plain(rows)), all(row["feasible"] for row in rows), is_exact)
+
+
+def _checked(answers: list[tuple[Id, Reconfiguration, Answer]]) -> list[Json]:
+    flows = power_flows([posed.solved_case(answer.solution) for _, posed, answer in answers])
+    rows = []
+    for (branch, posed, answer), flow in zip(answers, flows, strict=True):
+        setting, closed = posed.setting.read(answer.solution)
+        checked, grid = appraise_flow(setting, flow), setting.grid
+        figures, branches = checked.figures() or {}, grid.branches
+        rows.append(
+            {
+                "outage": branch,
+                "interrupted_kw": 1000 * grid.buses.p_mw[~grid.supplied()].clip(0).sum(),
+                "unserved_kw": answer.solution["unserved_kw"],
+                "operations": int(np.sum(closed != branches.closed)),
+                "close": branches.ids_at(closed & ~branches.closed),
+                "open": branches.ids_at(branches.closed & ~closed),
+                "loss_kw": figures.get("loss_kw"),
+                "v_min_pu": figures.get("v_min_pu"),
+                "feasible": not checked.violations and not posed.is_hopeless,
+                "proven": answer.lower_bound is not None and answer.lower_bound == answer.objective,
+                "solution": answer.solution,
+            }
+        )
+    return rows
+
+
+def _summary(rows: list[Json], total: int) -> str:
+    short = [row for row in rows if row["feasible"] and row["unserved_kw"] > 0]
+    failed = [row["outage"] for row in rows if not row["feasible"]]
+    text = f"All load can be served after {len(rows) - len(short) - len(failed)} of {len(rows)} outages."
+    if short:
+        text += f" The worst, of branch {short[0]['outage']}, leaves {short[0]['unserved_kw']:,.6g} kW without supply."
+    if failed:
+        text += f" No switching within the limits was found for branch {listed(failed)}."
+    return text + (f" The time limit came before the other {total - len(rows)}." if len(rows) < total else "")

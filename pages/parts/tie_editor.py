@@ -1,0 +1,46 @@
+"""Adding ties to a feeder in a table."""
+
+from dataclasses import fields
+
+import pandas as pd
+import streamlit as st
+
+from gridbee.model.errors import InputError
+from gridbee.model.grid import Grid
+from gridbee.model.options import coerced
+from gridbee.model.ties import Tie, with_ties
+from pages.parts.frame import guarded
+from pages.parts.link import linked, put_in_link
+
+_COLUMNS = [spec.name for spec in fields(Tie)]
+_NO_TIES = "This feeder has no ties, so there is nothing to reconfigure yet. Add one or more here."
+
+
+def edit_ties(case: Grid) -> Grid:
+    """In the sidebar; but on the page itself, and open, for a feeder that has none."""
+    has_ties = len(case.branches) > len(case.buses) - case.is_source.sum()
+    with st.sidebar.expander("Add ties") if has_ties else st.container(border=True):
+        if not has_ties:
+            st.info(_NO_TIES)
+        ends = {end: st.column_config.TextColumn(end) for end in _COLUMNS[:2]}
+        table = st.data_editor(_linked_ties(case), num_rows="dynamic", column_config=ends, key=f"ties:{case.name}")
+        rows = table.astype(object).where(table.notna() & (table != ""), None).to_dict("records")
+        complete = [row for row in rows if None not in [row[name] for name in _COLUMNS[:4]]]
+        if len(complete) < len(rows):
+            st.caption("A row counts once it has both buses, r_ohm and x_ohm.")
+        with guarded():
+            tied = with_ties(case, coerced(complete, tuple[Tie, ...], "ties"))
+            put_in_link("ties", complete)
+            return tied
+    return case
+
+
+def _linked_ties(case: Grid) -> pd.DataFrame:
+    """The link's ties belong to the case that the link named."""
+    is_linked_case = st.session_state.setdefault("linked_feeder", case.name) == case.name
+    try:
+        ties = coerced(linked("ties") or [], tuple[Tie, ...], "ties") if is_linked_case else ()
+    except InputError:
+        ties = ()
+    table = pd.DataFrame([tie.to_dict() for tie in ties], columns=_COLUMNS)
+    return table.astype(dict.fromkeys(_COLUMNS[:2], str) | dict.fromkeys(_COLUMNS[2:], float))
