@@ -111,7 +111,7 @@ def _add_device(posed: Facts, placed: dict[str, Json]) -> None:
         width=210,
         key=f"new_setting:{device_type}",
     )
-    if row.button("Place", icon=":material/add:", disabled=label is None) and label in places:
+    if row.button("Add", icon=":material/add:", disabled=label is None) and label in places:
         device = market.stated(places[label], setting)
         placed[market.name_of(places[label])] = _unsized(device) if setting is None else device
 

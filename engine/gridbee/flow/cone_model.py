@@ -5,7 +5,6 @@ is a lower bound, and a local solver finds that least.
 """
 
 import math
-import time
 from dataclasses import dataclass
 
 import casadi as ca
@@ -70,14 +69,11 @@ def add_cone_flow(program: Program, circuit: Circuit, generated_p: Expression, f
 
 
 def lower_bound(program: Program, objective: Expression, limit_s: float) -> float | None:
-    """None if it is not found quickly. Each of IPOPT's barrier rules stalls on some cones, seldom on the same."""
-    deadline = time.perf_counter() + min(limit_s, 1e6)
-    for rule in ("adaptive", "monotone"):
-        if (remaining_s := deadline - time.perf_counter()) > 0:
-            program.minimise(objective, once={**_OPTIONS, "mu_strategy": rule, "max_wall_time": remaining_s})
-            if (point := program.solve()).status == "solve succeeded":
-                return point.objective - SAFETY * (1 + abs(point.objective))
-    return None
+    """None if it is not found quickly."""
+    each_try_s = min(max(limit_s / 2, 1e-3), 1e6)
+    program.minimise(objective, once={**_OPTIONS, "max_wall_time": each_try_s})
+    point = program.solve()
+    return point.objective - SAFETY * (1 + abs(point.objective)) if point.status == "solve succeeded" else None
 
 
 def _between(program: Program, name: str, w: Expression, low: Floats, high: Floats) -> Expression:

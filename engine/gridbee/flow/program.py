@@ -44,6 +44,8 @@ _OPTIONS = {
     "mumps_mem_percent": 50,
     "min_refinement_steps": 0,
 }
+_CAUTIOUS_OPTIONS = {"mu_strategy": "monotone", "mumps_permuting_scaling": 7, "mumps_scaling": 77}
+"""IPOPT's own defaults, for a second try after a numerical failure."""
 _WARM_OPTIONS = {
     "warm_start_init_point": "yes",
     "warm_start_bound_push": 1e-4,
@@ -124,7 +126,8 @@ class Program:
         self._start: dict[str, Floats] = {}
         self._excess_weights: dict[str, float] = {}
         self._defaults: dict[str, float] = {}
-        self._cold_solver: Any = None
+        self._options = dict(_OPTIONS)
+        self._solver: Any = None
 
     def variable(self, name: str, lower: Floats | float, upper: Floats | float, start: Floats) -> Expression:
         symbol = ca.MX.sym(name, len(start))
@@ -173,16 +176,24 @@ class Program:
             "f": ca.densify(objective),
             "g": ca.densify(ca.vertcat(*self._constraints.columns)),
         }
-        options = {"ipopt": {**_OPTIONS, **(once or {})}, "expand": not once and self._variables.size <= EXPANDED_UP_TO}
-        self._cold_solver = ca.nlpsol("cold", "ipopt", equations, _CASADI | options)
+        self._options |= once or {}
+        options = {"ipopt": self._options, "expand": not once and self._variables.size <= EXPANDED_UP_TO}
+        self._solver = ca.nlpsol("first", "ipopt", equations, _CASADI | options)
 
     @cached_property
     def _warm_solver(self) -> Any:
+        return self._solver_with(_WARM_OPTIONS)
+
+    @cached_property
+    def _cautious_solver(self) -> Any:
+        return self._solver_with(_CAUTIOUS_OPTIONS)
+
+    def _solver_with(self, options: Mapping[str, object]) -> Any:
         """Built on the same derivatives, which are what takes time."""
         names = {"grad_f": "nlp_grad_f", "jac_g": "nlp_jac_g", "hess_lag": "nlp_hess_l"}
-        known = {option: self._cold_solver.get_function(name) for option, name in names.items()}
+        known = {option: self._solver.get_function(name) for option, name in names.items()}
         return ca.nlpsol(
-            "warm", "ipopt", self._cold_solver.oracle(), _CASADI | known | {"ipopt": _OPTIONS | _WARM_OPTIONS}
+            "other", "ipopt", self._solver.oracle(), _CASADI | known | {"ipopt": {**self._options, **options}}
         )
 
     def solve(
@@ -209,8 +220,12 @@ class Program:
         }
         if warm and start:
             given |= {"lam_x0": variables.join(start.bound_prices), "lam_g0": constraints.join(start.prices)}
-        solver = self._warm_solver if warm else self._cold_solver
-        found = solver(**given)
+            return self._run(self._warm_solver, given)
+        point = self._run(self._solver, given)
+        return point if point.converged or point.infeasible else self._run(self._cautious_solver, given)
+
+    def _run(self, solver: Any, given: Mapping[str, Floats]) -> Point:
+        variables, constraints, found = self._variables, self._constraints, solver(**given)
         status, values = solver.stats()["return_status"], variables.split(found["x"])
         return Point(
             converged=status in ("Solve_Succeeded", "Solved_To_Acceptable_Level", "Feasible_Point_Found"),

@@ -1,0 +1,52 @@
+from playwright.sync_api import expect
+
+from tests.browser.harness import choose, metric, settle
+
+
+def press(page, name, role="button"):
+    page.get_by_role(role, name=name).first.click()
+    settle(page)
+
+
+def test_reactive_from_one_click_to_the_papers_table(page, address):
+    page.goto(f"{address}/reactive")
+    expect(metric(page, "Loss")).to_have_text("27.864 MW")
+    press(page, "Optimize")
+    expect(metric(page, "Loss")).to_have_text("24.480 MW")
+
+    press(page, "What-if", "tab")
+    page.get_by_label("Take out branch").click()
+    page.get_by_role("option", name="8", exact=True).click()
+    page.keyboard.press("Escape")
+    expect(metric(page, "Limits broken").last).to_have_text("3")
+
+    press(page, "Outages", "tab")
+    press(page, "Screen outages")
+    expect(page.get_by_text("pandapower agrees on a sample of 8")).to_be_visible()
+
+    press(page, "Check settings", "tab")
+    press(page, "Paste the paper's Table II")
+    expect(page.get_by_text("lose 42.344 MW and break limits: 11 on voltage, 5 on generator Q")).to_be_visible()
+
+
+def test_facts_from_a_published_scenario_to_devices_placed_by_hand(page, address):
+    page.goto(f"{address}/facts")
+    expect(metric(page, "Total cost")).to_have_text("576.89 $/h")
+    choose(page, "Published scenario", "S6: Bus 9 load x2, generator 2 out")
+    expect(metric(page, "Load served without devices")).to_have_text("97.8%")
+    press(page, "Optimize")
+    expect(metric(page, "Total cost")).to_have_text("13,594.45 $/h")
+
+    press(page, "What-if", "tab")
+    press(page, "TCSC on branch 9")
+    expect(metric(page, "Total cost").last).to_have_text("13,596.28 $/h")
+    press(page, "SVC at bus 9")
+    expect(metric(page, "Total cost").last).to_have_text("none")
+    choose(page, "Place", "Bus 9")
+    settle(page)
+    press(page, "Add")
+    expect(metric(page, "Total cost").last).to_have_text("13,596.28 $/h")
+
+    press(page, "Number of devices", "tab")
+    press(page, "Trace the cost")
+    expect(page.get_by_text("Generation alone")).to_be_visible()
