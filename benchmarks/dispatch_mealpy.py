@@ -1,4 +1,4 @@
-"""Gridbee's bees against mealpy on ed40, with the same budget and the same repair, in CPU time.
+"""Gridbee's bees against mealpy on ed40, with the same budget and the same repair. Times are CPU time of the search.
 
 mealpy pins an old numpy, so the first run installs it in .venv-mealpy.
 """
@@ -8,17 +8,20 @@ import os
 import subprocess
 import time
 import venv
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
 
 import gridbee
 from gridbee.model.fleet import Fleet
+from gridbee.optimizers.runner import optimize
+from gridbee.problems.registry import pose
 
 HERE = Path(__file__).resolve().parent
 ENVIRONMENT = HERE.parent / ".venv-mealpy"
 PYTHON = ENVIRONMENT / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
-BUDGET, SEEDS = 50_000, range(2)
+BUDGET, SEEDS = 50_000, range(3)
 
 
 def install_mealpy() -> None:
@@ -34,13 +37,18 @@ def theirs(fleet: Fleet, method: str, seed: int) -> list[float]:
 
 
 def ours(fleet: Fleet, method: str, moves: str, seed: int) -> list[float]:
-    """Timed with its set-up and its verification, which mealpy's time does not have."""
+    problem, guided = pose("dispatch", fleet), moves == "guided"
+    problem.warm_up(method)
+    landscape, parameters = problem.landscape(guided), problem.parameters(method, None, guided)
     started = time.process_time()
-    result = gridbee.solve("dispatch", fleet, method=method, moves=moves, budget=BUDGET, seed=seed)
-    return [result.objective, result.evaluations, time.process_time() - started]
+    outcome = optimize(method, landscape, budget=BUDGET, seed=seed, parameters=parameters)
+    seconds = time.process_time() - started
+    verdict = problem.verify(problem.answer(outcome.best, guided))
+    assert not verdict.violations
+    return [verdict.objective, outcome.evaluations, seconds]
 
 
-def show(title: str, runs: list[list[float]]) -> float:
+def show(title: str, runs: Sequence[list[float]]) -> float:
     cost, evaluations, seconds = np.mean(runs, axis=0)
     print(f"{title:26}{cost:14,.2f}{evaluations:13,.0f}{seconds:8.2f}", flush=True)
     return seconds
@@ -49,18 +57,17 @@ def show(title: str, runs: list[list[float]]) -> float:
 def main() -> None:
     install_mealpy()
     fleet = gridbee.load("ed40")
-    ours(fleet, "bees", "guided", 0)  # compiles
     print(f"{f'mean of {len(SEEDS)} seeds':26}{'$/h':>14}{'evaluations':>13}{'s':>8}")
-    seconds = {}
-    for method, moves in (("bees", "guided"), ("bees", "plain"), ("de", "plain")):
-        seconds[method, moves] = show(
-            f"Gridbee {method}, {moves}", [ours(fleet, method, moves, seed) for seed in SEEDS]
-        )
-    for method in ("Bees", "PSO", "GA", "L-SHADE"):
-        seconds["mealpy", method] = show(f"mealpy {method}", [theirs(fleet, method, seed) for seed in SEEDS])
-    print(
-        f"Guided bees take 1/{seconds['mealpy', 'Bees'] / seconds['bees', 'guided']:.0f} of the time of mealpy's Bees."
+    # Turn by turn, so that a change in the machine's load falls on both.
+    own, peer = zip(
+        *[(ours(fleet, "bees", "guided", seed), theirs(fleet, "Bees", seed)) for seed in SEEDS], strict=True
     )
+    own_s, peer_s = show("Gridbee bees, guided", own), show("mealpy Bees", peer)
+    for method in ("bees", "de"):
+        show(f"Gridbee {method}, plain", [ours(fleet, method, "plain", seed) for seed in SEEDS])
+    for method in ("PSO", "GA", "L-SHADE"):
+        show(f"mealpy {method}", [theirs(fleet, method, seed) for seed in SEEDS])
+    print(f"Guided bees take 1/{peer_s / own_s:.0f} of the time of mealpy's Bees.")
 
 
 if __name__ == "__main__":
