@@ -46,7 +46,8 @@ def _show_figures(result: Result) -> None:
         marginal,
         "Marginal cost" if is_one_hour else "Highest marginal cost",
         f"{max(prices):,.3f} $/MWh" if prices else "none",
-        "What a little more demand would cost, from the cheapest unit that is free to give it.",
+        "What a little more demand would cost, from the cheapest unit that is free to give it. "
+        "Just below a valve point it can be near zero, or negative.",
     )
     share = "no bound" if result.gap is None else f"{100 * result.gap:.3f} %"
     _metric(
