@@ -46,7 +46,8 @@ with page("Saved runs"):
     with guarded():
         if file is not None:
             st.session_state["saved_run"] = remembered(read_run, file.name, file.getvalue())
-    if saved := st.session_state.get("saved_run"):
+    if "saved_run" in st.session_state:
+        saved: SavedRun = st.session_state["saved_run"]
         st.caption(plain(f"{saved.result.problem.capitalize()} of {saved.case.name}: {case_summary(saved.case)}"))
         show_answer(saved.result)
         lazy_tabs(

@@ -1,5 +1,6 @@
 """Choosing a bundled case, or bringing one's own."""
 
+from functools import partial
 from typing import Any
 
 import streamlit as st
@@ -48,9 +49,7 @@ def _upload_form(problem: str) -> None:
         help=f"{', '.join(SUFFIXES)}. Up to {MAX_BYTES // 2**20} MB, {MAX_BUSES:,} buses or {MAX_UNITS:,} units.",
     )
     for label, suffix in (("Template workbook", ".xlsx"), ("Template CSV files", ".zip")):
-        st.download_button(
-            label, lambda suffix=suffix: template(problem, suffix), f"{problem}-template{suffix}", on_click="ignore"
-        )
+        st.download_button(label, partial(template, problem, suffix), f"{problem}-template{suffix}", on_click="ignore")
 
 
 def _take_upload(problem: str) -> None:

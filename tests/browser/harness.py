@@ -98,7 +98,8 @@ def click_point(page, trace_name, index, chart=0):
         """(plot, [name, index]) => {
             const trace = plot._fullData.find(trace => trace.name === name), box = plot.getBoundingClientRect();
             const {xaxis, yaxis} = plot._fullLayout;
-            return [box.x + xaxis._offset + xaxis.d2p(trace.x[index]), box.y + yaxis._offset + yaxis.d2p(trace.y[index])];
+            const along = (axis, value) => axis._offset + axis.d2p(value);
+            return [box.x + along(xaxis, trace.x[index]), box.y + along(yaxis, trace.y[index])];
         }""",
         [trace_name, index],
     )

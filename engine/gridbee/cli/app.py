@@ -1,5 +1,7 @@
 """`gridbee app`: the dashboard."""
 
+import runpy
+import sys
 from typing import Annotated
 
 import typer
@@ -12,8 +14,7 @@ def app(
     port: Annotated[int | None, typer.Option(min=1, max=65535, help="By default 8501, or the next free one.")] = None,
 ) -> None:
     """Open the dashboard."""
-    from streamlit.web import cli
-
     # Streamlit reads the other settings from .streamlit/config.toml beside the script.
     arguments = ["run", str(APP_ROOT / "streamlit_app.py"), "--server.address", host]
-    cli.main([*arguments, *(["--server.port", str(port)] if port else [])], prog_name="streamlit")
+    sys.argv = ["streamlit", *arguments, *(["--server.port", str(port)] if port else [])]
+    runpy.run_module("streamlit", run_name="__main__")  # as `python -m streamlit` would, without a second process

@@ -132,7 +132,7 @@ class Diagram:
         in_legend = int(np.median(classes[rows].astype(int)[: rows.sum() - 1 | 1])) if rows.any() else 0
         for size, width in enumerate(_WIDTHS_PX):
             scaled = max(1.0, width * min(1, self.marker_px / 9))
-            shown = {"showlegend": size == in_legend, "legendgroup": "closed"}
+            shown: dict[str, Any] = {"showlegend": size == in_legend, "legendgroup": "closed"}
             self.trace_branches(rows & (classes.astype(int) == size), "Closed (width: flow)", GREY, scaled, **shown)
 
     def _draw_handles(self, changed: Flags) -> None:

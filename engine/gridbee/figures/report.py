@@ -10,7 +10,8 @@ import plotly.graph_objects as go
 from gridbee.model.result import Result
 
 _STYLE = """
-body {font: 15px/1.5 system-ui, sans-serif; color: #1d232a; background: #fff; max-width: 1000px; margin: 2em auto; padding: 0 1em}
+body {font: 15px/1.5 system-ui, sans-serif; color: #1d232a; background: #fff}
+body {max-width: 1000px; margin: 2em auto; padding: 0 1em}
 table {border-collapse: collapse; font-size: 13px; margin-bottom: 1em}
 th, td {border-bottom: 1px solid #dde1e6; padding: 3px 12px; text-align: left; overflow-wrap: anywhere}
 .answer {border-left: 4px solid #009E73; background: #f4f6f8; padding: 0.6em 1em}

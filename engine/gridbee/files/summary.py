@@ -18,5 +18,6 @@ def case_summary(case: Grid | Fleet) -> str:
     return (
         f"{len(buses):,} buses and {len(branches):,} branches; "
         f"{buses.p_mw.sum():,.6g} MW and {buses.q_mvar.sum():,.6g} MVAr of load{injected}; "
-        f"sources: bus {listed(buses.ids_at(case.is_source))}; open branches: {listed(branches.ids_at(~branches.closed))}."
+        f"sources: bus {listed(buses.ids_at(case.is_source))}; "
+        f"open branches: {listed(branches.ids_at(~branches.closed))}."
     )

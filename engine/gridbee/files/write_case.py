@@ -65,7 +65,14 @@ def _feeder_tables(grid: Grid) -> dict[str, pd.DataFrame]:
 
 def _fits_feeder_layout(grid: Grid) -> bool:
     buses, branches, generators = grid.buses, grid.branches, grid.generators
-    extras = (buses.shunt_mw, buses.shunt_mvar, buses.angle_deg, branches.g_pu, branches.b_pu, branches.shift_deg)
+    extras: tuple[Any, ...] = (
+        buses.shunt_mw,
+        buses.shunt_mvar,
+        buses.angle_deg,
+        branches.g_pu,
+        branches.b_pu,
+        branches.shift_deg,
+    )
     extras += (branches.live_end, branches.is_transformer, branches.r_pu < 0, np.isfinite(branches.angle_min_deg))
     limits = np.concatenate([generators.p_min, generators.p_max, generators.q_min, generators.q_max])
     return bool(

@@ -6,7 +6,7 @@ import numpy as np
 
 from gridbee.model.elements import LiveEnd
 from gridbee.model.grid import BASE_MVA, Grid
-from gridbee.model.types import Complexes, Floats, Ints
+from gridbee.model.types import Floats, Ints
 
 
 def records(**columns: Any) -> Any:
@@ -65,12 +65,10 @@ def build_feeder(grid: Grid, balance_mva: Floats, solar_mw: Floats, periods: Any
 
 def _branch_records(grid: Grid, balance_mva: Floats) -> Any:
     branches = grid.branches
-    z: Complexes = branches.r_pu + 1j * branches.x_pu
-    half_y: Complexes = (branches.g_pu + 1j * branches.b_pu) / 2
     from_stays, to_stays = branches.live_end == LiveEnd.FROM, branches.live_end == LiveEnd.TO
     return records(
-        z=z,
-        half_y=half_y,
+        z=branches.r_pu + 1j * branches.x_pu,
+        half_y=(branches.g_pu + 1j * branches.b_pu) / 2,
         open_y=branches.unloaded_y_pu * (to_stays + from_stays / branches.ratio**2),
         ratio=branches.ratio,
         max_from_i=np.nan_to_num(branches.max_a / grid.base_a[branches.from_bus], nan=np.inf),

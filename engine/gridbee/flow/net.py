@@ -82,8 +82,8 @@ def add_branches(
     return tables.tolist(), lumped_y_pu
 
 
-def add_bus_elements(net: Any, bus_index: Ints, load: Complexes, injected: Complexes, shunt: Complexes) -> None:
-    """Loads, static generators and shunts in MVA, at the buses where they are not zero."""
+def add_bus_elements(net: Any, bus_index: Ints, load: Any, injected: Any, shunt: Any) -> None:
+    """Loads, static generators and shunts in complex MVA, at the buses where they are not zero."""
     if (at := load != 0).any():
         pp.create_loads(net, bus_index[at], p_mw=load[at].real, q_mvar=load[at].imag)
     if (at := injected != 0).any():

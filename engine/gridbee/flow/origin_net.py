@@ -32,7 +32,7 @@ def net_from_origin(grid: Grid, origin: Origin) -> Net:
     )
     for row in np.flatnonzero(is_new[:known]):
         net[tables[row]].at[index[row], "closed" if tables[row] == "switch" else "in_service"] = False
-    for row in np.flatnonzero(~is_new):
+    for row in np.flatnonzero(~is_new).tolist():
         _change_state(net, grid, was, row, tables[row], index[row])
         if branches.ratio[row] != was.branches.ratio[row]:
             _change_ratio(net.trafo, index[row], branches.ratio[row] / was.branches.ratio[row], is_reversed[row])

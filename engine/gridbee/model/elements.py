@@ -55,7 +55,7 @@ class Elements:
         loose = {str(key).casefold(): position for position, key in enumerate(self.ids)}
         return loose | {str(key): position for position, key in enumerate(self.ids)}
 
-    def position(self, key: Id) -> int:
+    def position(self, key: Id | float) -> int:
         """The row of an id, which may come as text from a command line or a JSON key."""
         text = str(int(key) if isinstance(key, float) and key.is_integer() else key).strip()
         found = self._positions.get(text, self._positions.get(text.casefold()))
@@ -133,7 +133,7 @@ class Branches(Elements):
         for name in ("from_switch", "to_switch"):
             object.__setattr__(self, name, tuple(getattr(self, name)) or ("",) * len(self))
 
-    def switches_of(self, row: int) -> list[str]:
+    def switches_of(self, row: int | np.integer) -> list[str]:
         """The named switches that are open when this branch is."""
         ends = ((self.from_switch[row], LiveEnd.FROM), (self.to_switch[row], LiveEnd.TO))
         return [name for name, end in ends if name and self.live_end[row] != end]

@@ -1,7 +1,7 @@
 """Frozen option sets that check themselves against their type hints, whatever they were typed into."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, fields
 from functools import cache
 from numbers import Real
@@ -14,7 +14,7 @@ from gridbee.model.errors import InputError, listed
 from gridbee.model.plain import to_plain
 from gridbee.model.types import Id, Json
 
-_hints = cache(get_type_hints)
+_hints: Callable[[type], dict[str, Any]] = cache(get_type_hints)
 
 
 @dataclass(frozen=True, kw_only=True)

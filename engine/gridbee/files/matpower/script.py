@@ -9,7 +9,7 @@ import numpy as np
 from gridbee.files.limits import MAX_BUSES, check_count
 from gridbee.files.matpower.columns import EXTRA_FIELD, INDEX_FUNCTIONS
 from gridbee.files.matpower.expressions import COLON, Expression, NotUnderstood, Unknown, check_cells, positions
-from gridbee.files.matpower.statements import CONTINUED, Statement, line_breaks, statements
+from gridbee.files.matpower.statements import CONTINUED, STRING, Statement, line_breaks, statements
 from gridbee.model.errors import Fault, InputError
 
 NEEDED = ("baseMVA", "bus", "gen", "branch", "gencost", "dcline", EXTRA_FIELD)
@@ -97,7 +97,7 @@ class _Script:
             self._define(re.findall(r"\w+|~", call[1]), INDEX_FUNCTIONS[call[2]])
         elif _ONLY_PRINTS.match(text):
             return
-        elif assignment := _ASSIGNMENT.fullmatch(text):
+        elif (assignment := _ASSIGNMENT.fullmatch(text)) and _is_balanced(assignment[2] or ""):
             self._assign(statement, assignment[1], assignment[2], assignment[3])
         elif text not in self._names:
             raise NotUnderstood("it is not an assignment")
@@ -197,6 +197,12 @@ class _Script:
             raise NotUnderstood("its sizes do not agree")
         matrix[np.ix_(rows, columns)] = value.reshape(len(rows), len(columns)) if is_line else value
         return matrix
+
+
+def _is_balanced(index: str) -> bool:
+    """If not, the equals sign lies inside a call, as in eval('a = 1')."""
+    bare = re.sub(STRING, "", index)
+    return bare.count("(") + bare.count("{") == bare.count(")") + bare.count("}") and not re.search("['\"]", bare)
 
 
 def _cause(error: BaseException) -> str:

@@ -64,7 +64,7 @@ def _over_profile(setting: Setting, closed: Flags, heaviest: Appraisal) -> Appra
     periods = setting.periods
     count = min(len(periods), max(8, _MOST_BUSES_CHECKED // len(setting.grid.buses)))
     sample = periods[np.union1d(np.linspace(0, len(periods) - 1, count).round().astype(int), extreme_periods(periods))]
-    energy_kwh, worst = 0.0, {}
+    energy_kwh, worst = 0.0, dict[object, Violation]()
     for period, state in zip(sample, power_flows([setting.grid_at(closed, period) for period in sample]), strict=True):
         own = appraise_flow(setting, state)
         for violation in own.violations:

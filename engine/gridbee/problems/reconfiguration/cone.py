@@ -134,7 +134,9 @@ class _Program:
         taken = np.maximum(self._demand.real, 0) + 1j * np.maximum(self._demand.imag, 0)
         self._most_flow = taken.sum() + shunts + (1 + 1j) * most_loss_pu / self._base
         self._least_flow = taken + (self._demand - taken).sum() - shunts
-        self._v = {bus: self.model.addVar(lb=self._low[bus], ub=self._high[bus]) for bus in np.flatnonzero(gear.fed)}
+        self._v = {
+            bus: self.model.addVar(lb=self._low[bus], ub=self._high[bus]) for bus in np.flatnonzero(gear.fed).tolist()
+        }
         self._arcs = [self._add_arc(*arc) for arc in _possible_arcs(gear)]
         self._arcs_of: dict[int, list[_Arc]] = defaultdict(list)
         for arc in self._arcs:
@@ -226,7 +228,8 @@ class _Program:
         for arc in self._arcs:
             into[arc.child].append(arc)
             drawn[arc.parent].append(arc.sent)
-        for bus, y, v in [*charging, *((bus, complex(buses["y"][bus] / self._base), v) for bus, v in self._v.items())]:
+        shunts = [(bus, complex(buses["y"][bus] / self._base), v) for bus, v in self._v.items()]
+        for bus, y, v in charging + shunts:
             drawn[bus].append((y.real * v, -y.imag * v))
         for bus, arcs in into.items():
             self.model.addCons(quicksum(arc.is_on for arc in arcs) == 1)

@@ -48,7 +48,9 @@ class Encoding:
             records(holds=blank, offered=blank, place=blank, came_from=blank, queue=blank),
             np.zeros(len(gear.start), dtype=bool),
         )
-        self._space = Space(np.zeros(len(sizes)), sizes - 1.0, np.full(len(sizes), Kind.CHOICE, dtype=np.int64))
+        self._space = Space(
+            np.zeros(len(sizes)), (sizes - 1).astype(np.float64), np.full(len(sizes), Kind.CHOICE, dtype=np.int64)
+        )
         self._start = ((sizes - 1) // 2).astype(np.float64)[None]
 
     def landscape(self, guided: bool) -> Landscape:

@@ -106,4 +106,4 @@ def _unbeaten(objectives: Floats) -> Ints:
 
 
 def _is_beaten(points: Floats, others: Floats) -> Flags:
-    return np.asarray((others[None] <= points[:, None]).all(axis=2).any(axis=1))
+    return np.asarray(np.any((others[None] <= points[:, None]).all(axis=2), axis=1))

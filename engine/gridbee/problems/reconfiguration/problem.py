@@ -29,7 +29,7 @@ NO_TIES = (
     "{} has no ties, so there is nothing to reconfigure: no branch would make a loop if it closed. "
     "Add at least one open branch between two of its buses."
 )
-_PRESETS = {
+_PRESETS: dict[str, dict[str, Json]] = {
     # Bagheri Tolabi and Moradi's two experiments.
     "bees": {
         "paper": {"n": 70, "m": 10, "e": 3, "nep": 28, "nsp": 7, "ngh": 5},

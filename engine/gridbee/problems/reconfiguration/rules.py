@@ -17,7 +17,7 @@ def find_loops(grid: Grid, closed: Flags) -> list[list[int]]:
     """The branches round each loop with supply. A path between two sources is a loop too."""
     node = np.where(grid.is_source, _SOURCES, np.arange(len(grid.buses)))
     branches = grid.branches
-    forest, groups, loops = nx.Graph(), nx.utils.UnionFind(), []
+    forest, groups, loops = nx.Graph(), nx.utils.UnionFind(), list[list[int]]()
     rows = np.flatnonzero(closed & grid.supplied(closed)[branches.from_bus])
     # Branches that were closed go first, so that a loop is blamed on the tie that was closed last.
     for row in sorted(rows.tolist(), key=lambda row: not branches.closed[row]):

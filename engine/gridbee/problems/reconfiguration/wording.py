@@ -22,7 +22,7 @@ def summary(setting: Setting, closed: Flags, before: Appraisal, after: Appraisal
         more = f" {len(broken) - 1} more limits are broken." if len(broken) > 1 else ""
         return f"Not feasible with branch {listed(branches.ids_at(~closed))} open. {broken[0].message}{more}"
     to_open, to_close = (
-        [operated(branches, row) for row in np.flatnonzero(changed)]
+        [operated(branches, row) for row in np.flatnonzero(changed).tolist()]
         for changed in (branches.closed & ~closed, closed & ~branches.closed)
     )
     steps = [f"{verb} {listed(names)}" for verb, names in (("open", to_open), ("close", to_close)) if names]

@@ -1,0 +1,37 @@
+PYTHON ?= python3
+HOST = localhost
+PORT =
+VENV = .venv
+BIN := $(VENV)/bin
+
+.PHONY: run test check benchmark-tools clean
+
+run: $(VENV)/installed
+	$(BIN)/gridbee app --host $(HOST) $(if $(PORT),--port $(PORT))
+
+test: $(VENV)/installed-for-tests
+	$(BIN)/python -m pytest -n 2 --dist loadfile
+
+check: $(VENV)/installed-for-tests
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+benchmark-tools: $(VENV)/installed-for-tests
+	$(BIN)/python -m pip install --quiet -r benchmarks/requirements.txt
+
+clean:
+	find engine pages tests -name __pycache__ -type d -prune -exec rm -r {} +
+
+$(BIN)/python:
+	@$(PYTHON) -c 'import sys; sys.exit(0 if sys.version_info >= (3, 11) else "Gridbee needs Python 3.11 or later. Try: make PYTHON=python3.12")'
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/installed: requirements.txt pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --disable-pip-version-check -r requirements.txt
+	touch $@
+
+$(VENV)/installed-for-tests: tests/requirements.txt requirements.txt pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check -r tests/requirements.txt
+	touch $@ $(VENV)/installed

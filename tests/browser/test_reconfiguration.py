@@ -1,0 +1,129 @@
+import io
+import json
+
+import openpyxl
+import pytest
+from playwright.sync_api import expect
+
+import gridbee
+from gridbee.files.catalogue import bundled_cases
+from tests.browser.harness import choose, click_point, metric, new_visitor, running_server, settle
+
+
+def button(page, name):
+    return page.get_by_role("button", name=name)
+
+
+def optimize(page, loss):
+    button(page, "Optimize").first.click()
+    expect(metric(page, "Loss")).to_have_text(loss)
+    settle(page)
+
+
+def downloaded(page, name):
+    with page.expect_download() as download:
+        button(page, name).click()
+    return download.value.path().read_bytes()
+
+
+def upload(page, files):
+    page.locator("input[type=file]").first.set_input_files(
+        [{"name": name, "mimeType": "text/plain", "buffer": text.encode()} for name, text in files.items()]
+    )
+
+
+def test_straight_to_the_page_of_a_fresh_server_optimize_and_click_a_branch(browser):
+    with running_server() as (address, _):
+        page = new_visitor(browser)
+        page.goto(f"{address}/reconfiguration")
+        expect(metric(page, "Loss")).to_have_text("202.68 kW")
+        optimize(page, "139.55 kW")
+        expect(page.get_by_text("Open 7, 9, 14 and 32; close 33, 34, 35 and 36")).to_be_visible()
+        expect(page.get_by_text("Proven optimal. Verified by pandapower.")).to_be_visible()
+        expect(metric(page, "Lowest voltage")).to_have_text("0.9378 pu")
+        expect(metric(page, "Switchings")).to_have_text("8")
+
+        click_point(page, "Branches", 6)
+        expect(page.get_by_text("A loop runs through branch 33")).to_be_visible()
+        settle(page)
+        click_point(page, "Branches", 5)
+        expect(metric(page, "Loss")).to_have_text("142.83 kW")
+        choose(page, "Open or close a branch", "24: bus 24 to 25")
+        expect(page.get_by_text("An island has no supply: bus 25, with 420 kW")).to_be_visible()
+
+        page.get_by_role("slider").press("ArrowRight")
+        expect(page.get_by_text("Stale")).to_be_visible()
+        page.get_by_role("link", name="Home").click()
+        expect(page.get_by_text("Which switches should be open?")).to_be_visible()
+        page.context.close()
+
+
+def test_from_the_optimum_to_a_plan_a_front_and_outages(page, address):
+    page.goto(f"{address}/reconfiguration?case=feeder16&run=1")
+    expect(metric(page, "Loss")).to_have_text("466.13 kW")
+    page.get_by_role("tab", name="Switching plan").click()
+    button(page, "Make the plan").click()
+    expect(page.get_by_text("4 operations. No customer loses supply")).to_be_visible()
+    assert downloaded(page, "Checklist").decode("utf-8-sig").splitlines()[1].startswith("1,close,")
+
+    page.get_by_role("tab", name="Trade-offs").click()
+    page.get_by_text("All four objectives").click()
+    button(page, "Find the Pareto front").click()
+    expect(page.get_by_text("Click a point")).to_be_visible()
+    settle(page)
+    click_point(page, "Front", 0, chart=1)
+    expect(button(page, "Take it to the main diagram")).to_be_visible()
+
+    page.get_by_role("tab", name="Outages").click()
+    button(page, "Restore after every single outage").click()
+    expect(page.get_by_text("of 13 outages")).to_be_visible()
+
+    page.get_by_role("tab", name="Day or year").click()
+    button(page, "Find the least energy loss").click()
+    expect(page.get_by_text("the energy loss falls from")).to_be_visible()
+    settle(page)
+
+
+def test_an_upload_is_solved_survives_a_bad_one_and_is_nobody_elses(page, address, browser):
+    folder = bundled_cases()["feeder16"].folder
+    files = {
+        name: (folder / name).read_text().replace(",", ";").replace(".", ",") for name in ("buses.csv", "branches.csv")
+    }
+    files["buses.csv"] = files["buses.csv"].replace("\n3;", "\n<b>x</b> :smile:;")
+    files["branches.csv"] = files["branches.csv"].replace("\n10;3;", "\n10;<b>x</b> :smile:;")
+    page.goto(f"{address}/reconfiguration")
+    page.get_by_text("Upload your own").click()
+    upload(page, files)
+    expect(metric(page, "Loss")).to_have_text("511.44 kW")
+    assert "1, 2 and <b>x</b> :smile:;" in page.get_by_text("Loaded uploaded tables").inner_text().replace("\u2060", "")
+    upload(page, {"broken.m": "mpc.bus = ["})
+    expect(page.get_by_text("a bracket opens here and never closes")).to_be_visible()
+    optimize(page, "466.13 kW")
+
+    stranger = new_visitor(browser)
+    stranger.goto(page.url)
+    expect(stranger.get_by_text("Baran and Wu")).to_be_visible()
+    stranger.context.close()
+
+    page.get_by_role("tab", name="Downloads").click()
+    sheet = openpyxl.load_workbook(io.BytesIO(downloaded(page, "Tables (Excel)")))["Switching"]
+    assert [cell.value for cell in sheet["B"][1:]] == [7, 8, 14, 15]
+    saved = downloaded(page, "Saved run")
+    assert json.loads(saved)["objective"] == pytest.approx(466.1267, abs=1e-3)
+    page.get_by_role("link", name="Saved runs").click()
+    expect(page.get_by_text("A run from a Downloads tab")).to_be_visible()
+    settle(page)
+    upload(page, {"run.json": saved.decode()})
+    page.get_by_role("tab", name="Repeat").click()
+    button(page, "Repeat the run").click()
+    expect(page.get_by_text("The same solution.")).to_be_visible()
+
+
+def test_the_report_opens_offline(browser, tmp_path):
+    gridbee.report(tmp_path / "report.html", "feeder33", gridbee.solve("reconfiguration", "feeder33"))
+    page, requests = new_visitor(browser, offline=True), []
+    page.on("request", lambda request: requests.append(request.url))
+    page.goto((tmp_path / "report.html").as_uri())
+    expect(page.locator(".js-plotly-plot .cartesianlayer")).to_have_count(3)
+    assert [url for url in requests if url.startswith("http")] == []
+    page.context.close()

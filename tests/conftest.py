@@ -1,0 +1,24 @@
+import sys
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+from gridbee.cli.main import main
+
+settings.register_profile(
+    "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture
+def gridbee_command(monkeypatch, capsys):
+    """Runs the command as a shell would, and returns its exit status, output and errors."""
+
+    def run(line, *more):
+        monkeypatch.setattr(sys, "argv", ["gridbee", *line.split(), *map(str, more)])
+        with pytest.raises(SystemExit) as ended:
+            main()
+        return ended.value.code or 0, *capsys.readouterr()
+
+    return run

@@ -1,0 +1,93 @@
+import io
+import json
+import re
+import zipfile
+from pathlib import Path
+
+import openpyxl
+import pytest
+
+import gridbee
+from gridbee.files import disk
+from gridbee.files.spreadsheet import workbook_bytes, zip_of_csv
+from gridbee.studies.export import report_bytes, result_tables
+
+SAMPLES = sorted((Path(__file__).parents[1] / "samples").glob("run-*.json"))
+RUNS = [
+    ("reconfiguration", "feeder33", {"load_scale": 1.1, "bus_load": {18: 2}}, "bees"),
+    ("dispatch", "ed6", {"demand_mw": 1100}, "de"),
+    ("reactive", "ieee14", {"voltage_weight": 2}, "improved-bees"),
+    ("facts", "ieee9", {"bus_load": {9: 3}, "max_devices": 1}, "auto"),
+]
+
+
+@pytest.mark.parametrize(("problem", "case", "scenario", "method"), RUNS)
+def test_a_saved_run_opens_whole_and_repeats(problem, case, scenario, method, tmp_path):
+    result = gridbee.solve(problem, case, scenario, method=method, seed=5, budget=1500)
+    gridbee.save_run(tmp_path / "run.json", case, result)
+    saved = gridbee.open_run(tmp_path / "run.json")
+    again = saved.repeat()
+    assert saved.result.to_dict() == result.to_dict()
+    assert (again.solution, again.history) == (result.solution, result.history)
+    page = report_bytes(saved.case, saved.result).decode()
+    assert "Plotly.newPlot" in page
+    assert not re.search(
+        r"<(script|link|img)[^>]*(src|href)=\"(?!data:)", page.split("<script")[0] + page.rsplit("</script>")[-1]
+    )
+    assert not re.search(r"<script[^>]* src=", page)
+
+
+@pytest.mark.parametrize("sample", SAMPLES, ids=lambda path: path.stem)
+def test_runs_that_were_saved_in_each_format_still_open(sample):
+    stored, result = json.loads(sample.read_text()), gridbee.open_run(sample).result
+    assert result.verified
+    assert (result.solution, result.objective, result.status) == (
+        stored["solution"],
+        stored["objective"],
+        stored["status"],
+    )
+
+
+def test_there_is_a_sample_for_each_problem():
+    assert {json.loads(sample.read_text())["problem"] for sample in SAMPLES} == {run[0] for run in RUNS}
+
+
+def edited(tmp_path, **changes):
+    sample = next(path for path in SAMPLES if "reconfiguration" in path.name)
+    (tmp_path / "run.json").write_text(json.dumps(json.loads(sample.read_text()) | changes))
+    return tmp_path / "run.json"
+
+
+def test_an_edited_figure_is_exposed(tmp_path):
+    result = gridbee.open_run(edited(tmp_path, objective=1.0)).result
+    assert (result.verified, result.objective) == (False, pytest.approx(466.1267, abs=1e-3))
+
+
+def test_a_later_format_is_refused(tmp_path):
+    with pytest.raises(gridbee.InputError, match="format 2"):
+        gridbee.open_run(edited(tmp_path, format=2))
+
+
+def test_a_failed_write_leaves_the_old_file(tmp_path, monkeypatch):
+    def full_disk(_):
+        raise OSError(28, "No space left on device")
+
+    (tmp_path / "run.json").write_text("old")
+    monkeypatch.setattr(disk.os, "fsync", full_disk)
+    with pytest.raises(gridbee.InputError, match="No space left"):
+        disk.write_atomically(tmp_path / "run.json", b"new")
+    assert [file.read_text() for file in tmp_path.iterdir()] == ["old"]
+
+
+def test_names_stay_text_in_reports_and_spreadsheets():
+    grid = gridbee.load("feeder16")
+    grid = grid.with_buses(ids=("=1+1", "<b>x</b>", "</script><i>", *grid.buses.ids[3:]))
+    result = gridbee.solve("reconfiguration", grid)
+    tables, page = result_tables(grid, result), report_bytes(grid, result).decode()
+    cell = openpyxl.load_workbook(io.BytesIO(workbook_bytes(tables)))["Buses"]["A2"]
+    assert (cell.value, cell.data_type) == ("=1+1", "s")
+    with zipfile.ZipFile(io.BytesIO(zip_of_csv(tables))) as archive:
+        assert b"\n'=1+1," in archive.read("buses.csv")
+    assert "<td>&lt;b&gt;x&lt;/b&gt;</td>" in page
+    assert "<b>x</b>" not in page
+    assert "</script><i>" not in page
