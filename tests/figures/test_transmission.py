@@ -20,7 +20,9 @@ def test_118_buses_are_apart_and_all_labelled():
     figure = reactive.reactive_diagram(grid, gridbee.check("reactive", grid, {}).after, layout)
     assert pdist(layout.points).min() > 20  # pixels
     assert {label for trace in figure.data for label in trace.text or ()} == set(map(str, range(1, 119)))
-    marked = {name: len(traces(figure)[name].x) for name in ("Generator", "Transformer", "Shunt", "Generator beyond a limit")}
+    marked = {
+        name: len(traces(figure)[name].x) for name in ("Generator", "Transformer", "Shunt", "Generator beyond a limit")
+    }
     assert list(marked.values()) == [53, 11, 14, 6]
 
 

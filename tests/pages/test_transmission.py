@@ -29,7 +29,12 @@ def figures(app):
 
 @pytest.mark.parametrize(
     ("problem", "link"),
-    [("reactive", {}), ("reactive", {"buses": "9", "factor": "50"}), ("facts", {}), ("facts", {"buses": "9", "factor": "50"})],
+    [
+        ("reactive", {}),
+        ("reactive", {"buses": "9", "factor": "50"}),
+        ("facts", {}),
+        ("facts", {"buses": "9", "factor": "50"}),
+    ],
     ids=["reactive", "reactive without a flow", "facts", "facts without a flow"],
 )
 def test_every_tab_opens_before_there_is_an_answer(problem, link):

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import casadi as ca
 import numpy as np
 
+from gridbee.flow.batch import BatchFlow
 from gridbee.flow.circuit import Circuit
 from gridbee.flow.limits import VOLTAGE_WEIGHT, Limits
 from gridbee.flow.program import Expression, Program, pick, scatter
@@ -16,6 +17,7 @@ from gridbee.model.elements import BusKind
 from gridbee.model.grid import BASE_MVA
 from gridbee.model.types import Floats
 
+FLAT_START_NODES = 300
 PLAUSIBLE_V_PU = 0.3, 2.0  # holds even where limits give, and keeps the solver from the origin
 
 
@@ -43,10 +45,12 @@ class AcFlow:
 def add_ac_flow(program: Program, circuit: Circuit, controls: Controls) -> AcFlow:
     """Adds the variables "v", "angle" and "q", and among its constraints "p balance"."""
     links, limits, size = circuit.links, Limits.of(circuit), circuit.size
-    v = _add_magnitudes(program, circuit, limits)
-    angle = _add_angles(program, circuit)
+    v_start, angle_start, q_start = _start(circuit, limits)
+    v = _add_magnitudes(program, circuit, limits, v_start)
+    reach = np.where(circuit.kind == BusKind.SLACK, 0, math.inf)
+    angle = program.variable("angle", circuit.idle_angle_rad - reach, circuit.idle_angle_rad + reach, angle_start)
     held = np.flatnonzero(circuit.kind != BusKind.PQ)
-    q = program.limited_variable("q", limits.q_min[held], limits.q_max[held], np.zeros(len(held)))
+    q = program.limited_variable("q", limits.q_min[held], limits.q_max[held], q_start[held])
 
     r, x = ca.DM(links.r_pu), ca.DM(links.x_pu) * controls.reactance_factor
     g, b = r / (r**2 + x**2), -x / (r**2 + x**2)
@@ -74,20 +78,24 @@ def add_ac_flow(program: Program, circuit: Circuit, controls: Controls) -> AcFlo
     return AcFlow(v, across, ca.sum1(p_from + p_to), (v_inner**2 + v_to**2 - 2 * cos) / (r**2 + x**2))
 
 
-def _add_magnitudes(program: Program, circuit: Circuit, limits: Limits) -> Expression:
+def _start(circuit: Circuit, limits: Limits) -> tuple[Floats, Floats, Floats]:
+    """Each node's magnitude, angle and generated Q. A large network needs its own power flow to start from."""
+    if circuit.size > FLAT_START_NODES and (flow := BatchFlow(circuit, []).base).converged[0]:
+        voltage, dc_angle = flow.voltage[0], circuit.dc_angle_rad
+        angle = dc_angle + np.angle(voltage * np.exp(-1j * dc_angle))  # without a jump at half a turn
+        return abs(voltage), angle, (flow.power[0] - circuit.scheduled).imag
+    return np.clip(1, limits.v_min, limits.v_max), circuit.idle_angle_rad, np.zeros(circuit.size)
+
+
+def _add_magnitudes(program: Program, circuit: Circuit, limits: Limits, start: Floats) -> Expression:
     """A set point never gives: it is the voltages that follow from it that may."""
     gives = program.soft & (circuit.kind == BusKind.PQ)
     lower = np.clip(np.where(gives, 0, limits.v_min), *PLAUSIBLE_V_PU)
     upper = np.clip(np.where(gives, math.inf, limits.v_max), *PLAUSIBLE_V_PU)
-    v = program.variable("v", lower, upper, np.clip(1, limits.v_min, limits.v_max))
+    v = program.variable("v", lower, upper, start)
     rows = np.flatnonzero(gives)
     program.limit("v", pick(v, rows), limits.v_min[rows], limits.v_max[rows], VOLTAGE_WEIGHT)
     return v
-
-
-def _add_angles(program: Program, circuit: Circuit) -> Expression:
-    idle, reach = circuit.idle_angle_rad, np.where(circuit.kind == BusKind.SLACK, 0, math.inf)
-    return program.variable("angle", idle - reach, idle + reach, idle)
 
 
 def _add_ratings(program: Program, name: str, squared: Expression, ratings: Floats) -> None:

@@ -17,7 +17,8 @@ from gridbee.model.elements import BusKind
 from gridbee.model.grid import BASE_MVA
 from gridbee.model.types import Floats
 
-_OPTIONS = {"mu_oracle": "quality-function", "tol": 1e-7, "bound_relax_factor": 1e-8, "max_iter": 120}
+_OPTIONS = {"mu_oracle": "quality-function", "nlp_scaling_max_gradient": 1.0, "max_iter": 120}
+FAR_PU = 1e4  # a terawatt, which only stops power from circling without end through lossless links
 SAFETY = 1e-6  # of the objective: more than IPOPT's tolerances leave
 
 
@@ -38,7 +39,7 @@ def add_cone_flow(program: Program, circuit: Circuit, generated_p: Expression, f
     links, limits, size = circuit.links, Limits.of(circuit), circuit.size
     r, x, flat, reach = links.r_pu, links.x_pu, np.zeros(len(links)), math.inf if freedom.reactive else 0
     w = program.variable("w", limits.v_min**2, limits.v_max**2, np.ones(size))
-    p, q = program.variable("link p", -math.inf, math.inf, flat), program.variable("link q", -reach, reach, flat)
+    p, q = program.variable("link p", -FAR_PU, FAR_PU, flat), program.variable("link q", -reach, reach, flat)
     # The current's square is scaled by the impedance, so that short, heavily loaded links do not slow the solver.
     matters = np.flatnonzero((r != 0) | freedom.reactive)
     absorbed = program.variable("absorbed power", -math.inf, math.inf, np.ones(len(matters)))
@@ -73,7 +74,7 @@ def lower_bound(program: Program, objective: Expression, limit_s: float) -> floa
     each_try_s = min(max(limit_s / 2, 1e-3), 1e6)
     program.minimise(objective, once={**_OPTIONS, "max_wall_time": each_try_s})
     point = program.solve()
-    return point.objective - SAFETY * (1 + abs(point.objective)) if point.status == "solve succeeded" else None
+    return point.objective - SAFETY * (0.1 + abs(point.objective)) if point.status == "solve succeeded" else None
 
 
 def _between(program: Program, name: str, w: Expression, low: Floats, high: Floats) -> Expression:

@@ -1,7 +1,7 @@
 """A nonlinear program made of named blocks, solved by IPOPT through casadi."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, TypeAlias
@@ -9,6 +9,7 @@ from typing import Any, TypeAlias
 import casadi as ca
 import numpy as np
 
+from gridbee.flow import ipopt
 from gridbee.model.types import Floats, Ints
 
 Expression: TypeAlias = Any
@@ -16,45 +17,8 @@ Expression: TypeAlias = Any
 Bounds: TypeAlias = tuple[Floats, Floats]
 
 NEGLIGIBLE_GIVE = 1e-7
-EXPANDED_UP_TO = 1500
-"""Variables. Scalar expressions are quicker to evaluate than vector ones, and far slower to build."""
-
-_CASADI = {
-    "print_time": False,
-    "show_eval_warnings": False,
-    "inputs_check": False,  # it would print a warning when fixed variables leave no freedom
-    "calc_lam_p": False,
-    "no_nlp_grad": True,
-}
-_OPTIONS = {
-    "print_level": 0,
-    "sb": "yes",
-    "tol": 1e-8,
-    "constr_viol_tol": 1e-8,
-    "acceptable_constr_viol_tol": 1e-7,
-    "acceptable_iter": 8,
-    "bound_relax_factor": 1e-10,
-    "max_iter": 400,
-    "mu_strategy": "adaptive",
-    "mu_oracle": "probing",  # Mehrotra's rule: a third fewer iterations than the default here
-    # For matrices as small as a power network's, MUMPS spends longer on its preparations than they save.
-    "mumps_pivot_order": 0,
-    "mumps_permuting_scaling": 0,
-    "mumps_scaling": 0,
-    "mumps_mem_percent": 50,
-    "min_refinement_steps": 0,
-}
-_CAUTIOUS_OPTIONS = {"mu_strategy": "monotone", "mumps_permuting_scaling": 7, "mumps_scaling": 77}
-"""IPOPT's own defaults, for a second try after a numerical failure."""
-_WARM_OPTIONS = {
-    "warm_start_init_point": "yes",
-    "warm_start_bound_push": 1e-4,
-    "warm_start_slack_bound_push": 1e-4,
-    "warm_start_mult_bound_push": 1e-4,
-    "mu_strategy": "monotone",
-    "mu_init": 1e-4,
-    "max_iter": 60,
-}
+LARGE_FROM = 1500
+"""Variables. Below it the expressions are expanded into scalar ones: quicker to evaluate, and far slower to build."""
 
 
 def pick(column: Expression, rows: Ints) -> Expression:
@@ -126,7 +90,9 @@ class Program:
         self._start: dict[str, Floats] = {}
         self._excess_weights: dict[str, float] = {}
         self._defaults: dict[str, float] = {}
-        self._options = dict(_OPTIONS)
+        self._options = dict[str, object](ipopt.USUAL)
+        self._casadi = dict[str, object](ipopt.CASADI)
+        self._interrupter = ipopt.Interrupter()
         self._solver: Any = None
 
     def variable(self, name: str, lower: Floats | float, upper: Floats | float, start: Floats) -> Expression:
@@ -176,24 +142,27 @@ class Program:
             "f": ca.densify(objective),
             "g": ca.densify(ca.vertcat(*self._constraints.columns)),
         }
+        if is_large := self._variables.size >= LARGE_FROM:
+            self._options |= ipopt.LARGE | (ipopt.CAUTIOUS if self.soft else {})
+            self._casadi["iteration_callback"] = self._interrupter
         self._options |= once or {}
-        options = {"ipopt": self._options, "expand": not once and self._variables.size <= EXPANDED_UP_TO}
-        self._solver = ca.nlpsol("first", "ipopt", equations, _CASADI | options)
+        options = {"ipopt": self._options, "expand": not (once or is_large)}
+        self._solver = ca.nlpsol("first", "ipopt", equations, self._casadi | options)
 
     @cached_property
     def _warm_solver(self) -> Any:
-        return self._solver_with(_WARM_OPTIONS)
+        return self._solver_with(ipopt.WARM)
 
     @cached_property
     def _cautious_solver(self) -> Any:
-        return self._solver_with(_CAUTIOUS_OPTIONS)
+        return self._solver_with(ipopt.CAUTIOUS)
 
     def _solver_with(self, options: Mapping[str, object]) -> Any:
         """Built on the same derivatives, which are what takes time."""
         names = {"grad_f": "nlp_grad_f", "jac_g": "nlp_jac_g", "hess_lag": "nlp_hess_l"}
         known = {option: self._solver.get_function(name) for option, name in names.items()}
         return ca.nlpsol(
-            "other", "ipopt", self._solver.oracle(), _CASADI | known | {"ipopt": {**self._options, **options}}
+            "other", "ipopt", self._solver.oracle(), self._casadi | known | {"ipopt": {**self._options, **options}}
         )
 
     def solve(
@@ -202,11 +171,15 @@ class Program:
         parameters: Mapping[str, float] | None = None,
         start: Point | None = None,
         warm: bool = False,
+        retry: bool = True,
+        is_late: Callable[[], bool] = ipopt.never,
     ) -> Point:
         """Solve with other bounds on some variables. `start` may come from any program that shares names.
 
         A `warm` start also takes the multipliers, from a nearby solution of this program, and gives up early.
+        A numerical failure gets a `retry` with cautious options. A large program stops as soon as it `is_late`.
         """
+        self._interrupter.is_late = is_late
         lower = self._lower | {name: pair[0] for name, pair in (bounds or {}).items()}
         upper = self._upper | {name: pair[1] for name, pair in (bounds or {}).items()}
         variables, constraints = self._variables, self._constraints
@@ -222,7 +195,8 @@ class Program:
             given |= {"lam_x0": variables.join(start.bound_prices), "lam_g0": constraints.join(start.prices)}
             return self._run(self._warm_solver, given)
         point = self._run(self._solver, given)
-        return point if point.converged or point.infeasible else self._run(self._cautious_solver, given)
+        is_final = point.converged or point.infeasible or not retry or is_late()
+        return point if is_final else self._run(self._cautious_solver, given)
 
     def _run(self, solver: Any, given: Mapping[str, Floats]) -> Point:
         variables, constraints, found = self._variables, self._constraints, solver(**given)

@@ -4,6 +4,8 @@ import math
 
 from gridbee.problems.base import Effort
 
+MOST_RESERVE_S = 1.0  # a solve that takes longer is of a large network, and can be interrupted
+
 
 class Allowance:
     """Counts solves against the budget and the clock, and keeps the history of the best feasible objective."""
@@ -21,7 +23,10 @@ class Allowance:
         """True once another solve as long as the longest would overrun. The first is always allowed."""
         if self.solves == 0:
             return False
-        return self.solves >= self.budget or self.clock.remaining_s <= self._longest_s
+        return self.solves >= self.budget or self.clock.remaining_s <= min(self._longest_s, MOST_RESERVE_S)
+
+    def is_late(self) -> bool:
+        return self.clock.expired
 
     @property
     def limit_note(self) -> str:

@@ -1,7 +1,7 @@
 import pytest
 
 import gridbee
-from gridbee.flow import program
+from gridbee.flow import ipopt
 from gridbee.model.published.idris import STUDIES
 from gridbee.optimizers.registry import OPTIMIZERS
 from tests.transmission_grids import awkward_grid
@@ -68,7 +68,7 @@ def test_too_little_generation_is_a_proof():
 
 
 def test_a_solve_that_fails_is_never_a_cost(monkeypatch):
-    monkeypatch.setitem(program._OPTIONS, "max_iter", 3)
+    monkeypatch.setitem(ipopt.USUAL, "max_iter", 3)
     result = allocate("S1", {"max_devices": 1})
     assert (result.objective, result.initial_objective) == (None, None)
     assert result.violations[0].kind == "numerical failure"

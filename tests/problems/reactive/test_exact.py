@@ -3,7 +3,7 @@ import itertools
 import pytest
 
 import gridbee
-from gridbee.flow import program
+from gridbee.flow import ipopt
 from tests.transmission_grids import awkward_grid
 
 # The literature's four taps. The case marks three more branches, of ratio 1, as transformers.
@@ -78,7 +78,7 @@ def test_limits_that_cannot_be_met_are_named_with_the_amount():
 
 def test_a_collapse_and_a_numerical_failure_are_told_apart(monkeypatch):
     assert exact("ieee14", load_scale=8).details["diagnosis"] == "collapse"
-    monkeypatch.setitem(program._OPTIONS, "max_iter", 2)
+    monkeypatch.setitem(ipopt.USUAL, "max_iter", 2)
     failed = exact("ieee14")
     assert not failed.feasible
     assert failed.details["diagnosis"] == "numerical failure"

@@ -1,13 +1,13 @@
 """The optimal power flow, with a device as a variable at every place. Bounds switch the devices on and off."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import casadi as ca
 import numpy as np
 
 from gridbee.flow.ac_model import AcFlow, Controls, add_ac_flow
-from gridbee.flow.program import Expression, Point, Program, pick, scatter
+from gridbee.flow.program import Bounds, Expression, Point, Program, pick, scatter
 from gridbee.model.grid import BASE_MVA
 from gridbee.model.scenarios.facts import DEVICE_TYPES
 from gridbee.model.types import Floats, Ints
@@ -86,9 +86,10 @@ class FactsModel:
             for_load = program.parameter("for load", 0)
             program.minimise((1 - for_load) * cost - for_load * LOAD_WEIGHT * load_share)
 
-    def solve(self, least: Floats, most: Floats, prorated: bool = False, start: Point | None = None) -> Point:
-        """With the shares `up` and `down` between these rows. Fixed costs are left out, or `prorated` by use."""
-        return self._program.solve(_share_bounds(least, most), {"prorated": prorated}, start)
+    def solve(self, shares: Bounds, prorated: bool, is_late: Callable[[], bool], start: Point | None = None) -> Point:
+        """With the rows `up` and `down` within `shares`. Fixed costs are left out, or `prorated` by use."""
+        retry = self._program.soft or start is not None  # else the soft model is the second try
+        return self._program.solve(_share_bounds(*shares), {"prorated": prorated}, start, retry=retry, is_late=is_late)
 
     def most_load(self, most: Floats) -> float | None:
         """The largest multiple of every load that can be served within all limits."""

@@ -33,10 +33,10 @@ class Placer:
         """Build up from no device and thin out the relaxed solve, and improve each by dropping, moving and adding."""
         if not self._most or not len(self._sizer.offer):
             return
-        self.stopped = True
+        self.stopped, self._sizer.is_late = True, self._allowance.is_late
         with suppress(_Spent):
             bare, relaxed = self._size(()), self._everywhere(prorated=True)
-            self.hopeless = not relaxed.feasible and not bare.feasible
+            self.hopeless = relaxed.solved and not relaxed.feasible and not bare.feasible
             self._screened = self._by_use(relaxed) if relaxed.solved else ()
             self._size(self._screened[: self._most])
             self._share = 0.1
@@ -46,7 +46,7 @@ class Placer:
                 for start in sorted((built, thinned), key=lambda plan: plan.rank):
                     self._share += 0.3
                     self._improve(start)
-            self.stopped = False
+            self.stopped = self._allowance.is_late()
 
     def sets_left(self, at_most: int) -> list[tuple[int, ...]] | None:
         """Every set whose fixed costs leave it a chance, the small first; None if there are more than `at_most`."""

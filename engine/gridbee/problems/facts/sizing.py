@@ -1,12 +1,13 @@
 """From a set of places to a plan: the devices' settings, the dispatch, and the cost or the least violation."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
+from gridbee.flow.ipopt import never
 from gridbee.flow.program import Point
 from gridbee.model.grid import BASE_MVA
 from gridbee.model.types import Floats
@@ -65,6 +66,7 @@ class Sizer:
     def __init__(self, offer: Offer, generation: Generation) -> None:
         self.offer, self._generation = offer, generation
         self._plans: dict[tuple[tuple[int, ...], tuple[float, ...]], Plan] = {}
+        self.is_late: Callable[[], bool] = never
         self._relaxed: dict[bool, Plan] = {}
 
     @cached_property
@@ -78,6 +80,8 @@ class Sizer:
     def forget(self) -> None:
         """So that a run does not depend on the one before."""
         self._plans.clear()
+        self._relaxed.clear()
+        self.is_late = never
 
     def known(self, chosen: Iterable[int]) -> Plan | None:
         return self._plans.get((tuple(sorted(chosen)), ()))
@@ -122,7 +126,7 @@ class Sizer:
 
     def _remember(self, numbers: tuple[int, ...], values: tuple[float, ...], plan: Plan) -> Plan:
         if len(self._plans) >= REMEMBERED_PLANS:
-            self.forget()
+            self._plans.clear()
         self._plans[numbers, values] = plan
         return plan
 
@@ -130,16 +134,16 @@ class Sizer:
         """IPOPT is slow to give up on limits that cannot be met, so a doubtful set is solved with soft ones first."""
         given = self._spread(chosen, settings)
         least = self.offer.shares(np.nan_to_num(given))
-        most = np.where(np.isnan(given), self.offer.ends != 0, least)
+        shares = least, np.where(np.isnan(given), self.offer.ends != 0, least)
         subsets = (self.known(set(chosen) - {number}) for number in chosen)
         hopeful = not chosen or any(plan and plan.feasible for plan in (self.known(()), *subsets))
-        if hopeful and (hard := self.model.solve(least, most, prorated)).converged:
+        if hopeful and (hard := self.model.solve(shares, prorated, self.is_late)).converged:
             return self._plan(chosen, hard, soft=False)
-        soft = self._soft_model.solve(least, most, prorated)
+        soft = self._soft_model.solve(shares, prorated, self.is_late)
         if not soft.meets_limits:
             return self._plan(chosen, soft, soft=True)
-        if hopeful or not (hard := self.model.solve(least, most, prorated)).converged:
-            hard = self.model.solve(least, most, prorated, start=soft)
+        if hopeful or not (hard := self.model.solve(shares, prorated, self.is_late)).converged:
+            hard = self.model.solve(shares, prorated, self.is_late, start=soft)
         return self._plan(chosen, hard, soft=False)
 
     def _plan(self, chosen: tuple[int, ...], point: Point, soft: bool) -> Plan:

@@ -31,7 +31,7 @@ class Stepper:
             np.where(controls.stepped, controls.nearest_allowed(controls.upper), controls.upper),
         )
         lower[fixed] = upper[fixed] = settings[fixed]
-        found = self._model.solve(lower, upper, start, warm)
+        found = self._model.solve(lower, upper, start, warm, self._allowance.is_late)
         counts = len(fixed) == len(self._stepped) and found.point.converged and not self._model.soft
         self._allowance.count(self._allowance.solves / (2 * ROUNDS + NUDGES), found.objective if counts else None)
         return found
@@ -42,20 +42,24 @@ class Stepper:
     def least_excess(self) -> Dispatch:
         """For a soft model: on the steps if they can be reached, else the continuous point."""
         relaxed = self.relax()
-        return (self.onto_steps(relaxed) if relaxed.point.converged else None) or relaxed
+        if not relaxed.point.converged:
+            return relaxed
+        return self.onto_steps(relaxed, thorough=relaxed.point.meets_limits) or relaxed
 
     def hardened(self, soft: Dispatch) -> Dispatch | None:
         """The optimum on the steps of a soft solve, without its penalty."""
         found = self.solve(self._stepped, self._controls.nearest_allowed(soft.settings), soft, warm=False)
         return found if found.point.converged else None
 
-    def onto_steps(self, relaxed: Dispatch) -> Dispatch | None:
+    def onto_steps(self, relaxed: Dispatch, thorough: bool = True) -> Dispatch | None:
         """The better of rounding all at once and fixing a few at a time, improved by single steps."""
         if not len(self._stepped):
             return relaxed
         if self._allowance.spent:
             return None
         found = [self.solve(self._stepped, self._controls.nearest_allowed(relaxed.settings), relaxed)]
+        if not thorough and found[0].point.converged:
+            return found[0]
         if in_turn := self._fix_in_turn(relaxed):
             found.append(in_turn)
         best = min(found, key=lambda dispatch: dispatch.objective)
@@ -139,14 +143,14 @@ def local_optimum(model: ReactiveModel, soft_model: Callable[[], ReactiveModel],
 
 def _diagnosis(relaxed: Dispatch, nearest: Dispatch, stopped: bool) -> tuple[str, str]:
     """Why there is no answer, in a word or two and in a sentence."""
-    if stopped:
-        return "stopped", "The search was stopped before it could tell whether the limits can be met."
     if nearest.point.converged and not nearest.point.meets_limits:
         on_steps = " on these steps, though they can be with continuous settings" if relaxed.point.converged else ""
         return "limits", (
             f"The limits cannot all be met{on_steps}. Solved again with soft limits, the violations listed are the "
             "least that must give. That is a local solver's finding, not a proof."
         )
+    if stopped:
+        return "stopped", "The search was stopped before it could tell whether the limits can be met."
     if nearest.point.infeasible:
         return "collapse", "No setting gives a power flow, even with every limit lifted: the voltage collapses."
     return "numerical failure", (

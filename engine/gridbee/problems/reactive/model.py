@@ -1,6 +1,7 @@
 """Reactive dispatch as a nonlinear program, with continuous taps and shunts."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import casadi as ca
@@ -58,13 +59,16 @@ class ReactiveModel:
         deviation = _deviation(program, flow.v, limits.load_buses) if voltage_weight else 0
         program.minimise(BASE_MVA * flow.loss + voltage_weight * deviation + EXCESS_MW_PER_PU * program.excess)
 
-    def solve(self, lower: Floats, upper: Floats, start: Dispatch | None = None, warm: bool = False) -> Dispatch:
+    def solve(
+        self, lower: Floats, upper: Floats, start: Dispatch | None, warm: bool, is_late: Callable[[], bool]
+    ) -> Dispatch:
         """The optimum with the taps and shunts between these bounds."""
         controls = self.controls
         bounds = {
             name: (lower[part], upper[part]) for name, part in (("tap", controls.taps), ("shunt", controls.shunts))
         }
-        point = self._program.solve(bounds, start=start.point if start else None, warm=warm)
+        retry = self.soft or start is not None  # else the soft model is the second try
+        point = self._program.solve(bounds, None, start.point if start else None, warm, retry, is_late)
         settings, slope = (
             np.concatenate([figures["v"][controls.v_nodes], figures["tap"], figures["shunt"]])
             for figures in (point.values, point.bound_prices)
@@ -91,7 +95,8 @@ def least_loss_mw(controls: ReactiveControls, limit_s: float) -> float | None:
 def _generated_p(program: Program, circuit: Circuit, limits: Limits) -> Expression:
     """Active power is fixed, except at the slacks."""
     slacks = np.flatnonzero(circuit.kind == BusKind.SLACK)
-    p = program.limited_variable("p", limits.p_min[slacks], limits.p_max[slacks], np.zeros(len(slacks)))
+    start = circuit.sum_units(circuit.units.p_mw) / BASE_MVA
+    p = program.limited_variable("p", limits.p_min[slacks], limits.p_max[slacks], start[slacks])
     return scatter(p, slacks, circuit.size) + circuit.fixed_p
 
 
