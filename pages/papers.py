@@ -1,1 +1,110 @@
 """The five papers, rerun."""
+
+import json
+from collections.abc import Iterable
+
+import pandas as pd
+import streamlit as st
+
+from gridbee.figures.papers import experiment_chart
+from gridbee.files.reproduction_tables import (
+    Table,
+    flat_table,
+    overview_table,
+    parameter_lines,
+    printed_overview_table,
+    rows_table,
+)
+from gridbee.model.published.catalogue import PAPERS
+from gridbee.model.published.paper import Experiment, Paper
+from gridbee.model.reproduction import Outcome, Reproduction, Row
+from gridbee.studies.papers.effort import Means
+from gridbee.studies.papers.reproduce import reproduce_with
+from pages.parts.background import run_button
+from pages.parts.downloads import download, download_table
+from pages.parts.frame import page, show_chart
+from pages.parts.settings import limits
+from pages.parts.text import plain, show_table
+
+EFFORTS = {"quick": "Fewer trials and a smaller budget", "full": "The paper's effort where affordable; up to 5 minutes"}
+
+
+def choose() -> tuple[Paper, Means]:
+    with st.sidebar:
+        name = st.radio(
+            "Paper",
+            list(PAPERS),
+            format_func=str.capitalize,
+            captions=[paper.subject for paper in PAPERS.values()],
+            key="paper",
+            bind="query-params",
+        )
+        effort = st.radio(
+            "Effort", list(EFFORTS), format_func=str.capitalize, captions=list(EFFORTS.values()), key="effort"
+        )
+    most, quick = limits(), effort == "quick"
+    workers = 1 if quick else most.trial_workers
+    return PAPERS[name], Means(quick=quick, workers=workers, most_trials=most.trials, most_budget=most.budget)
+
+
+def show_rows(table: Table) -> None:
+    header, rows = table
+    figures = {name: st.column_config.TextColumn(alignment="right") for name in header[1:]}
+    show_table(pd.DataFrame(rows, columns=header), column_config=figures)
+
+
+def show_sentences(sentences: Iterable[str]) -> None:
+    st.markdown("\n".join(f"- {plain(sentence)}" for sentence in sentences))
+
+
+def choose_experiment(paper: Paper) -> int:
+    titles = [experiment.title for experiment in paper.experiments]
+    if len(titles) == 1:
+        return 0
+    return titles.index(st.selectbox("Experiment", titles, key=f"experiment:{paper.name}", width=400))
+
+
+def show_outcome(paper: Paper, outcome: Outcome) -> None:
+    show_sentences(outcome.differences)
+    if outcome.our_best.value is not None:
+        show_chart(experiment_chart(paper, outcome))
+    show_rows(rows_table(paper, outcome.rows))
+
+
+def show_reading(paper: Paper, experiment: Experiment, outcome: Outcome | None) -> None:
+    with st.expander("How the paper was read and run"):
+        show_sentences([*paper.remarks, *experiment.remarks, *(parameter_lines(outcome) if outcome else ())])
+
+
+def show_downloads(paper: Paper, reproduction: Reproduction) -> None:
+    with st.container(horizontal=True):
+        download_table("Table (CSV)", f"paper-{paper.name}", flat_table(reproduction))
+        download("Everything (JSON)", f"paper-{paper.name}.json", lambda: json.dumps(reproduction.to_dict(), indent=2))
+
+
+def show_printed(paper: Paper) -> None:
+    st.caption(plain(f"{paper.figure} in {paper.unit}, as printed. Rerun sets our own figures beside these."))
+    show_rows(printed_overview_table(paper))
+    experiment = paper.experiments[choose_experiment(paper)]
+    show_rows(rows_table(paper, [Row(claim) for claim in experiment.claims]))
+    show_reading(paper, experiment, None)
+
+
+def show_reproduction(paper: Paper, reproduction: Reproduction) -> None:
+    (reproduced,) = reproduction.papers
+    st.caption(plain(f"{paper.figure} in {paper.unit}. {reproduction.conditions}"))
+    show_rows(overview_table(reproduced))
+    outcome = reproduced.outcomes[choose_experiment(paper)]
+    show_outcome(paper, outcome)
+    show_reading(paper, outcome.experiment, outcome)
+    show_downloads(paper, reproduction)
+
+
+with page("Papers"):
+    paper, means = choose()
+    st.markdown(f"**{plain(paper.authors)}**: {plain(paper.title)}")
+    finished = run_button(f"paper:{paper.name}", "Rerun", reproduce_with, paper.name, means)
+    if finished is None:
+        show_printed(paper)
+    else:
+        show_reproduction(paper, finished.value)

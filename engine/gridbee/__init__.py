@@ -23,6 +23,7 @@ _HOMES = {
     "loss_by_operations": "gridbee.studies.feeder.trade_offs",
     "restoration_table": "gridbee.studies.feeder.restoration",
     "compare": "gridbee.studies.compare",
+    "reproduce": "gridbee.studies.papers.reproduce",
     "screen": "gridbee.studies.screen",
     "sweep": "gridbee.studies.sweep",
 }

@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from gridbee import __version__
-from gridbee.cli import app, cases, compare, feeder, solve, transmission
+from gridbee.cli import app, cases, compare, feeder, reproduce, solve, transmission
 from gridbee.model.errors import InputError
 
 commands = typer.Typer(add_completion=False, pretty_exceptions_enable=False)
@@ -19,6 +19,7 @@ for command in (
     solve.check,
     solve.show,
     compare.compare,
+    reproduce.reproduce,
     feeder.plan,
     feeder.pareto,
     feeder.operations,
