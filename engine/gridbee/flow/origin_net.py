@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+import pandapower as pp
 import pandas as pd
 
 from gridbee.flow.net import Net, add_branches, add_bus_elements, empty_net
@@ -19,6 +20,7 @@ def net_from_origin(grid: Grid, origin: Origin) -> Net:
     bus_index = np.array(grid.buses.ids, dtype=np.int64)
     _change_buses(net, grid, was, bus_index)
     generator_table, generator_index = _places(grid.generators.ids)
+    _let_static_generators_hold_voltage(net, grid, generator_table, generator_index)
     _change_generators(net, grid, was, generator_table, generator_index)
     branches, known = grid.branches, len(was.branches)
     tables, index = _places(was.branches.ids)
@@ -105,6 +107,17 @@ def _rescale(table: pd.DataFrame, column: str, factor: pd.Series, bus_index: Int
     growth = (1 + change / totals.where(has_some)).reindex(table.bus).fillna(1).to_numpy()
     table[column] *= np.where(table.in_service, growth, 1)
     return np.where(has_some, 0, change)
+
+
+def _let_static_generators_hold_voltage(net: Any, grid: Grid, tables: list[str], index: Ints) -> None:
+    """An optimal power flow gives every generator a voltage, which an `sgen` cannot hold: a `gen` stands in."""
+    generators, is_static = grid.generators, np.array(tables) == "sgen"
+    unheld = np.isfinite(grid.v_set_pu)
+    unheld[generators.bus[generators.in_service & ~is_static]] = False
+    for row in np.flatnonzero(generators.in_service & is_static & unheld[generators.bus]).tolist():
+        net.sgen.at[index[row], "in_service"] = False
+        bus, name = grid.buses.ids[generators.bus[row]], net.sgen.at[index[row], "name"]
+        tables[row], index[row] = "gen", pp.create_gen(net, bus, generators.p_mw[row], name=name)
 
 
 def _change_generators(net: Any, grid: Grid, was: Grid, tables: list[str], index: Ints) -> None:

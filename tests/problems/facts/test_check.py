@@ -54,6 +54,12 @@ def test_devices_alone_are_sized_and_dispatched():
     assert result.details["payback_years"] == pytest.approx(result.details["investment"] / fuel_saved)
 
 
+def test_outputs_that_do_not_balance_are_made_up_at_the_slack_and_noted():
+    result = gridbee.check("facts", "ieee9", DISPATCH | {"generator_p_mw": [0, 208, 147]}, S2)
+    assert result.objective == pytest.approx(check([]).objective)
+    assert "the slack adds +15" in result.notes[-1]
+
+
 def test_broken_rules_are_violations():
     result = check([SVC | {"setting": 101}, SVC | {"bus": 2}], max_devices=1, generators_out=[3])
     assert {"device count", "device range", "device place", "generator P"} <= {item.kind for item in result.violations}

@@ -1,4 +1,6 @@
 import numpy as np
+import pandapower as pp
+import pandapower.networks
 import pytest
 
 import gridbee
@@ -66,3 +68,11 @@ def test_ampere_and_angle_limits_bind_in_an_awkward_grid():
 @pytest.mark.parametrize(("case", "gap_percent"), [("ieee30-rated", 0.57), ("ieee118", 0.25)])
 def test_the_cone_bound_leaves_its_known_gap(case, gap_percent):
     assert 100 * optimal_flow(case).gap == pytest.approx(gap_percent, abs=0.01)
+
+
+def test_a_controllable_static_generator_is_replayed_in_the_users_own_net(tmp_path):
+    net = pp.networks.case9()
+    limits = {"min_p_mw": 0, "max_p_mw": 30, "min_q_mvar": -5, "max_q_mvar": 5}
+    pp.create_poly_cost(net, pp.create_sgen(net, 8, 5, controllable=True, **limits), "sgen", 1)
+    pp.to_json(net, tmp_path / "net.json")
+    assert optimal_flow(tmp_path / "net.json").after.generator_mva[-1] == pytest.approx(30 + 5j, abs=0.01)

@@ -174,6 +174,7 @@ PAPER = Paper(
         "the paper's stated prices, over ten years.",
         "For nine buses it states 0.95 to 1.15 pu, but its costs without devices come from 0.9 to 1.1 pu, which is "
         "used here. Its negative SVC settings are read as capacitive there, and as inductive for thirty buses.",
+        "Its populations and iterations grow with the number of devices: three for nine buses, its most in any row.",
         "It prints no patch size, so ngh is ours. Each rerun has the grid without devices among its first candidates.",
     ),
     experiments=(

@@ -5,7 +5,10 @@ from dataclasses import dataclass
 from gridbee.model.errors import listed
 from gridbee.model.scenarios.facts import HOURS_A_YEAR
 from gridbee.model.types import Json
+from gridbee.model.violation import Violation
 from gridbee.problems.facts.replay import Replay
+
+NOTED_IMBALANCE_MW = 0.01
 
 
 @dataclass(frozen=True)
@@ -30,6 +33,14 @@ class Baseline:
             return "Without devices the scenario is infeasible, and shedding load does not help."
         served = f"{self.most_load_share:.1%} of the load ({self.most_load_share * self.load_mw:.5g} MW)"
         return f"Without devices the scenario is infeasible: at most {served} can be served."
+
+
+def no_dispatch(failure: str) -> Violation:
+    """Why not even the soft program has a solution. `failure` is IPOPT's words, if it failed numerically."""
+    if failure:
+        return Violation("numerical failure", None, None, None, f"IPOPT failed ({failure}); a dispatch may exist.")
+    message = "No dispatch gives a power flow, even with the limits lifted: the voltage collapses."
+    return Violation("power flow", None, None, None, message)
 
 
 def figures(baseline: Baseline, answer: Replay) -> Json:
@@ -78,4 +89,11 @@ def notes(baseline: Baseline, answer: Replay) -> tuple[str, ...]:
         broken = baseline.replay.violations
         more = f" And {len(broken) - 5} more." * (len(broken) > 5)
         found.append(f"The least that must give without devices: {' '.join(item.message for item in broken[:5])}{more}")
+    if answer.state is not None:
+        generators = answer.state.grid.generators
+        added_mw = (answer.state.generator_mva.real - generators.p_mw)[generators.in_service].sum()
+        if abs(added_mw) > NOTED_IMBALANCE_MW:
+            found.append(
+                f"The outputs given do not balance: the slack adds {added_mw:+.4g} MW, which the cost includes."
+            )
     return tuple(found)

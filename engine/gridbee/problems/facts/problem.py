@@ -27,11 +27,11 @@ from gridbee.problems.facts.placing import Placer
 from gridbee.problems.facts.replay import Replay, dispatched_grid, placed, replay
 from gridbee.problems.facts.search import FactsSearch
 from gridbee.problems.facts.sizing import Plan, Sizer
+from gridbee.problems.facts.solutions import as_json, solution_of
 
 AUTO_LIMIT_S = 60
 EXACT_LIMIT_S = 300
 SETS_A_SECOND_AND_NODE = 600  # a cautious figure, so that what counts as affordable does not depend on the machine
-DECIMALS = 11
 
 # Each candidate is an optimal power flow, so populations are small.
 _SMALL_COLONY = {"n": 6, "m": 4, "e": 1, "nep": 10, "nsp": 4}
@@ -79,7 +79,7 @@ class Facts(Problem[Grid, FactsScenario]):
         return self._search.landscape(guided)
 
     def answer(self, candidate: Vector, guided: bool) -> Json:
-        return self._solution(self._search.plan(candidate, guided), self._sizer)
+        return as_json(self._solution(self._search.plan(candidate, guided), self._sizer))
 
     def auto(self, effort: Effort) -> Answer:
         self._sizer.forget()
@@ -139,7 +139,7 @@ class Facts(Problem[Grid, FactsScenario]):
             "prices_per_mwh": self._prices(plan),
         }
         return Verdict(
-            solution=_stated(completed),
+            solution=as_json(completed),
             objective=answer.total_per_h if is_cost else None,
             violations=answer.violations,
             summary=account.summary(baseline, answer, was_sought and len(self._sizer.offer) > 0, is_cost),
@@ -154,8 +154,9 @@ class Facts(Problem[Grid, FactsScenario]):
         """The largest multiple of the scenario's load that these devices allow, each within the size bought."""
         settings = placed(self.market, self._completed(FactsSolution.of(solution)))
         sizer = self._sizer_for(list(settings)) if settings else self._bare
-        bought = np.array([np.inf if place.type == "tcpst" else abs(setting) for place, setting in settings.items()])
-        shares = sizer.offer.shares(np.nan_to_num(bought, posinf=1e9) * [[1], [-1]])
+        # A phase shifter is bought for its branch's rating, and so comes with its whole range.
+        bought = np.array([360 if place.type == "tcpst" else abs(setting) for place, setting in settings.items()])
+        shares = sizer.offer.shares(np.stack([bought, -bought]))
         return sizer.model.most_load(np.minimum(shares, 1))
 
     def _sizer_for(self, places: list[Place]) -> Sizer:
@@ -164,21 +165,14 @@ class Facts(Problem[Grid, FactsScenario]):
     @cached_property
     def _baseline(self) -> account.Baseline:
         plan = self._bare.size(())
-        replayed = self._replay(FactsSolution.of(self._solution(plan, self._bare, remember=False)), plan)
+        replayed = self._replay(solution_of(self._bare.offer, plan), plan)
         most_load_share = None if replayed.feasible else self._bare.model.most_load(np.zeros((2, 0)))
         return account.Baseline(replayed, BASE_MVA * float(self.circuit.load.real.sum()), most_load_share, plan.failure)
 
     def _replay(self, solution: FactsSolution, plan: Plan | None) -> Replay:
         if solution.generator_p_mw is not None:
             return replay(self.market, self._generation, solution)
-        if plan is not None and plan.failure:
-            kind, message = "numerical failure", f"IPOPT failed numerically ({plan.failure}); a dispatch may exist."
-        else:
-            kind, message = (
-                "power flow",
-                "No dispatch gives a power flow, even with the limits lifted: the voltage collapses.",
-            )
-        return Replay(None, (Violation(kind, None, None, None, message),))
+        return Replay(None, (account.no_dispatch(plan.failure if plan else ""),))
 
     def _completed(self, solution: FactsSolution) -> FactsSolution:
         """A list of devices alone, with the settings and the dispatch that the optimal power flow gives it."""
@@ -186,21 +180,12 @@ class Facts(Problem[Grid, FactsScenario]):
             return solution
         settings = placed(self.market, solution)
         sizer = self._sizer_for(list(settings)) if settings else self._bare
-        return FactsSolution.of(self._solution(sizer.dispatch(dict(enumerate(settings.values()))), sizer))
+        return self._solution(sizer.dispatch(dict(enumerate(settings.values()))), sizer)
 
-    def _solution(self, plan: Plan, sizer: Sizer, remember: bool = True) -> Json:
-        circuit, generators = self.circuit, self.circuit.grid.generators
-        settings = np.round(np.nan_to_num(plan.settings), DECIMALS - 2).tolist()
-        places = [sizer.offer.places[number] for number in plan.chosen]
-        solution: Json = {"devices": list(map(self.market.stated, places, settings))}
-        if plan.solved:
-            p_mw = np.zeros(len(generators))
-            p_mw[circuit.unit_rows] = plan.p_mw
-            v_pu = np.nan_to_num(circuit.at_buses(plan.v_pu)[generators.bus], nan=1)
-            solution["generator_p_mw"] = (np.round(p_mw, DECIMALS - 3) + 0.0).tolist()
-            solution["generator_v_pu"] = np.round(v_pu, DECIMALS).tolist()
-        if remember:
-            self._plans_given[digest(FactsSolution.of(solution))] = plan
+    def _solution(self, plan: Plan, sizer: Sizer) -> FactsSolution:
+        """Its plan is kept for `verify`, since nodal prices cannot be recomputed from a power flow."""
+        solution = solution_of(sizer.offer, plan)
+        self._plans_given[digest(solution)] = plan
         return solution
 
     def _prices(self, plan: Plan | None) -> list[float] | None:
@@ -217,7 +202,7 @@ class Facts(Problem[Grid, FactsScenario]):
         if placer.hopeless and not best.feasible:
             notes += ("No feasible point was found even with a device at every place.",)
         return Answer(
-            solution=self._solution(best, self._sizer),
+            solution=as_json(self._solution(best, self._sizer)),
             objective=best.total_per_h if best.feasible else None,
             status=status if best.feasible else Status.PROVEN_INFEASIBLE if shortage else Status.NONE_FOUND,
             lower_bound=bound,
@@ -235,12 +220,3 @@ class Facts(Problem[Grid, FactsScenario]):
             f"The load of {load_mw:.6g} MW is above the {capacity_mw:.6g} MW that the running generators can give."
         )
         return (Violation("capacity", None, load_mw, capacity_mw, message),)
-
-
-def _stated(solution: FactsSolution) -> Json:
-    """As JSON data, without the fields that do not apply."""
-
-    def given(fields: Json) -> Json:
-        return {name: value for name, value in fields.items() if value is not None}
-
-    return given(solution.to_dict()) | {"devices": [given(device.to_dict()) for device in solution.devices]}
