@@ -49,8 +49,7 @@ def choose() -> tuple[Paper, Means]:
 
 def show_rows(table: Table) -> None:
     header, rows = table
-    figures = {name: st.column_config.TextColumn(alignment="right") for name in header[1:]}
-    show_table(pd.DataFrame(rows, columns=header), column_config=figures)
+    show_table(pd.DataFrame(rows, columns=header), height="content")
 
 
 def show_sentences(sentences: Iterable[str]) -> None:
@@ -74,6 +73,9 @@ def show_outcome(paper: Paper, outcome: Outcome) -> None:
 def show_reading(paper: Paper, experiment: Experiment, outcome: Outcome | None) -> None:
     with st.expander("How the paper was read and run"):
         show_sentences([*paper.remarks, *experiment.remarks, *(parameter_lines(outcome) if outcome else ())])
+        printed = {claim.label: claim.solution for claim in experiment.claims if claim.solution}
+        st.caption("The solutions, as `gridbee check` reads them")
+        st.json(printed | ({"Our best": outcome.our_best.solution} if outcome else {}), expanded=1)
 
 
 def show_downloads(paper: Paper, reproduction: Reproduction) -> None:

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import plotly.graph_objects as go
 
-from gridbee.figures.style import BLUE, GREEN, GREY, ORANGE, PURPLE, new_figure, text
+from gridbee.figures.style import GREEN, GREY, ORANGE, PURPLE, SKY, new_figure, text
 from gridbee.model.published.paper import Paper
 from gridbee.model.reproduction import Outcome, Row
 
@@ -26,7 +26,7 @@ def experiment_chart(paper: Paper, outcome: Outcome) -> go.Figure:
             {"color": ORANGE, "symbol": "diamond-open"},
         ),
         ("Recomputed", _PRINTED_LANE, [[_feasible_value(row)] for row in rows], {"color": PURPLE, "symbol": "x"}),
-        ("Our trials", _RERUN_LANE, [row.rerun.values for row in rows if row.rerun], {"color": BLUE, "opacity": 0.55}),
+        ("Our trials", _RERUN_LANE, [row.rerun.values for row in rows if row.rerun], {"color": SKY, "opacity": 0.75}),
     ):
         if points := _points(values, lane):
             x, y = zip(*points, strict=True)
@@ -40,6 +40,9 @@ def experiment_chart(paper: Paper, outcome: Outcome) -> go.Figure:
             figure.add_scatter(x=[value] * 2, y=ends, name=name, mode="lines", line=line, hoverinfo="x+name")
     labels = [row.printed.label for row in rows]
     figure.update_yaxes(tickvals=list(range(len(rows))), ticktext=labels, range=ends, showgrid=False)
+    drawn = [value for trace in figure.data for value in trace.x]
+    margin = max(0.04 * (max(drawn) - min(drawn)), 10**-paper.decimals)  # or a line may hide on the axis
+    figure.update_xaxes(range=[min(drawn) - margin, max(drawn) + margin])
     return figure.update_xaxes(tickformat=",~f", hoverformat=f",.{paper.decimals}f", showgrid=True)
 
 

@@ -104,11 +104,11 @@ class Reproduction:
     @property
     def conditions(self) -> str:
         effort = (
-            "Quick run: fewer trials and a smaller budget than the full run, so the reruns are only indicative."
+            "Quick run: fewer trials and a smaller budget than in full."
             if self.quick
             else "Full run: each paper's own effort, where it states one that is affordable."
         )
-        return f"{effort} The papers' methods run with plain moves, and every answer is verified."
+        return f"{effort} Reruns use plain moves, and every answer is verified."
 
     def to_dict(self) -> Json:
         papers = [paper.to_dict() for paper in self.papers]

@@ -89,9 +89,9 @@ def _ranking(outcome: Outcome) -> Iterator[str]:
     if own in means and len(means) > 1:
         printed, rerun = (sorted(means, key=lambda label: means[label][side]) for side in (0, 1))
         yield (
-            f"By mean, its method ranks {printed.index(own) + 1} of {len(means)} in the paper and "
-            f"{rerun.index(own) + 1} here, where the others have our parameters and the same budget: the paper "
-            "states neither for them."
+            f"By mean, its method is number {printed.index(own) + 1} of {len(means)} in the paper and number "
+            f"{rerun.index(own) + 1} here, where the others have our parameters and an equal budget, since the "
+            "paper states none for them."
         )
 
 
