@@ -7,6 +7,7 @@ from contextlib import contextmanager
 from typing import Any, NamedTuple
 
 import streamlit as st
+from streamlit.errors import StreamlitPageNotFoundError
 
 from gridbee.model.errors import InputError
 from pages.parts.settings import secret
@@ -51,11 +52,21 @@ def page(title: str) -> Iterator[None]:
         st.error(plain(error))
         st.stop()
     with st.container(horizontal=True, gap="xsmall"):
-        for link in PAGES:
+        try:  # until some visitor has run streamlit_app.py, Streamlit knows the home page by that name
+            st.page_link("streamlit_app.py", label=PAGES[0].title, icon=PAGES[0].icon)
+        except StreamlitPageNotFoundError:
+            st.page_link(PAGES[0].script, label=PAGES[0].title, icon=PAGES[0].icon)
+        for link in PAGES[1:]:
             st.page_link(link.script, label=link.title, icon=link.icon)
     st.title(title, anchor=False)
     with guarded():
         yield
+    st.session_state.pop("after_page", lambda: None)()
+
+
+def after_page(chore: Callable[[], None]) -> None:
+    """Do this once the page is drawn, so that it cannot hold up the first diagram."""
+    st.session_state["after_page"] = chore
 
 
 @contextmanager

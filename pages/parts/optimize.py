@@ -1,6 +1,7 @@
 """The Optimize button, the answer in a sentence, and the runs so far."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import pandas as pd
@@ -13,7 +14,7 @@ from gridbee.model.types import Json
 from gridbee.optimizers.registry import OPTIMIZERS
 from gridbee.studies.solve import AnyProblem, solve
 from pages.parts.background import Run, warm_up_once
-from pages.parts.frame import guarded, show_chart
+from pages.parts.frame import after_page, guarded, show_chart
 from pages.parts.link import linked, put_in_link
 from pages.parts.text import bullets, plain, show_table
 
@@ -49,7 +50,7 @@ def optimize_button(posed: AnyProblem, method: Json, hint: str) -> Solved | None
     finished = run.finished(solve, *arguments, **method)
     put_in_link("run", int(run.job is not None or (finished is not None and not finished.is_stale)))
     if run.job is None:
-        warm_up_once(posed.name, "bees" if method["method"] in OPTIMIZERS else method["method"])
+        after_page(partial(warm_up_once, posed.name, "bees" if method["method"] in OPTIMIZERS else method["method"]))
     if finished is None or finished.arguments[1].name != posed.case.name:
         if run.job is None and not run.ending[0]:
             message.caption(hint)

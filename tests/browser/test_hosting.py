@@ -38,7 +38,7 @@ def enter(page, password):
 
 
 def test_the_password_guards_every_page_of_a_fresh_server(page, hosted):
-    for name in ("reconfiguration", "dispatch", "reactive", "facts", "papers", "runs", "home", ""):
+    for name in ("reconfiguration", "dispatch", "reactive", "facts", "papers", "runs", ""):
         page.goto(f"{hosted[0]}/{name}")
         expect(page.get_by_label("Password", exact=True)).to_be_visible()
         assert page.get_by_role("heading").count() == page.locator(".js-plotly-plot").count() == 0

@@ -14,7 +14,11 @@ from gridbee.files.template import template
 from gridbee.model.plain import digest
 
 BUSES = "bus,kv,p_kw,q_kvar,source\n10,12.66,0,0,1\n30,12.66,1200.5,60,0\n20,12.66,-90,40,0\n"
-BRANCHES = "branch,from_bus,to_bus,r_ohm,x_ohm,status\n1,10,30,0.0922,0.047,closed\n2,30,20,0.493,0.25,closed\n3,10,20,2,2,open\n"
+BRANCHES = """branch,from_bus,to_bus,r_ohm,x_ohm,status
+1,10,30,0.0922,0.047,closed
+2,30,20,0.493,0.25,closed
+3,10,20,2,2,open
+"""
 
 
 def read(buses=BUSES, branches=BRANCHES, encoding="utf-8"):
@@ -73,6 +77,12 @@ def test_buses_may_have_names(name, encoding):
     )
     assert grid.buses.ids == (10, name, 20)
     assert (encoding in " ".join(grid.assumptions)) == (encoding != "utf-8")
+
+
+def test_thousands_that_only_the_other_cells_reveal_are_stated():
+    grid = read(BUSES.replace(",", ";").replace(".", ",").replace("1200,5", "1.200"))
+    assert grid.buses.p_mw[1] == 1.2
+    assert "'1.200' is 1200." in " ".join(grid.assumptions)
 
 
 def test_all_faults_are_listed_with_their_places():
@@ -151,7 +161,7 @@ def test_a_formula_without_a_value_is_not_read_as_empty():
 
 
 def test_what_is_too_large_is_refused():
-    with pytest.raises(gridbee.InputError, match="unpacks to 51.0 MB, above the limit of 50"):
+    with pytest.raises(gridbee.InputError, match=r"unpacks to 51\.0 MB, above the limit of 50"):
         read_case({"a.zip": zipped({"buses.csv": " " * (limits.MAX_BYTES + 2**20)})})
     assert "above the limit of 20,000" in faults(BUSES + "".join(f"{bus},12.66,1,1,0\n" for bus in range(100, 20_100)))
 

@@ -149,7 +149,7 @@ def test_what_cannot_be_modelled_is_named():
 
 def test_faults_name_their_table_row_and_column(everything):
     everything.line.loc[2, "to_bus"] = 77
-    with pytest.raises(gridbee.InputError, match="net.json, table line, row 2, column to_bus: unknown bus 77"):
+    with pytest.raises(gridbee.InputError, match=r"net\.json, table line, row 2, column to_bus: unknown bus 77"):
         read(everything)
 
 

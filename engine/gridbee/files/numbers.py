@@ -48,6 +48,13 @@ class NumberStyle:
             raise ValueError(f"{shown(cell)} is not a number.")
         return float(text)
 
+    def first_grouped(self, cells: Iterable[object]) -> str | None:
+        """A cell such as 1.200 that is read as thousands only because of the table's other cells."""
+        if self.decimal is None:
+            return None
+        pattern = _GROUPED[_OTHER[self.decimal]]
+        return next((cell for cell in cells if isinstance(cell, str) and pattern.fullmatch(cell)), None)
+
     def _groups(self, mark: str, text: str) -> bool:
         if _OTHER[mark] in text or text.count(mark) > 1:
             return True

@@ -129,7 +129,10 @@ def parse_table(raw: RawTable, columns: Sequence[Column], findings: Findings) ->
     header = raw.rows[start][1]
     body = [row for row in raw.rows[start + 1 :] if row[1] != header and not _is_comment(row[1])]
     numeric = [places[column.name] for column in columns if column.kind == "number" and column.name in places]
-    style = NumberStyle.of((cells[at] for _, cells in body for at in numeric if at < len(cells)), raw.delimiter)
+    number_cells = [cells[at] for _, cells in body for at in numeric if at < len(cells)]
+    style = NumberStyle.of(number_cells, raw.delimiter)
+    if grouped := style.first_grouped(number_cells):
+        findings.assumptions.append(f"{raw.place} groups its thousands: '{grouped}' is {style.read(grouped):.10g}.")
     if style.decimal == ",":
         findings.assumptions.append(f"{raw.place} was read with decimal commas.")
     table = Table(raw.place, [number for number, _ in body], {}, frozenset(places), findings)
@@ -205,9 +208,11 @@ def _value(cell: object, column: Column, style: NumberStyle) -> Any:
 
 
 def as_id(cell: object) -> Id:
-    """A whole number where the cell is one (spreadsheets turn 7 into 7.0), and otherwise its text."""
+    """A whole number where the cell is one (spreadsheets turn 7 into 7.0 or 7E+00), and otherwise its text."""
     text = _unguarded(str(cell))
-    whole = re.fullmatch(r"'?(0|-?[1-9][0-9]{0,17})([.,]0{1,2})?", text)
+    if re.fullmatch(r"\d(\.\d+)?E\+\d\d", text) and float(text).is_integer() and float(text) < LARGEST_NUMBER:
+        return int(float(text))
+    whole = re.fullmatch(r"'?(0|-?(?!0)\d{1,18})([.,]0{1,2})?", text)
     return int(whole[1]) if whole else text
 
 

@@ -26,7 +26,9 @@ def decode(place: str, content: bytes) -> tuple[str, tuple[str, ...]]:
             raise InputError([Fault(f"it is damaged: byte {error.start} is not {marked} text.", place)]) from None
         code_page = _code_page(content)
         text = content.decode(code_page, errors="replace")
-        assumptions = (f"{place} is not UTF-8 and was read as {code_page}; if names look wrong, save it as UTF-8.",)
+        assumptions = (
+            f"{place} is not sound UTF-8 and was read as {code_page}; if names look wrong, save it as UTF-8.",
+        )
     text = text.rstrip("\x00\x1a").replace("\ufeff", "")
     if "\x00" in text:
         raise InputError([Fault("it is not a text file.", place)])
@@ -45,6 +47,9 @@ def _code_page(content: bytes) -> str:
     from charset_normalizer import from_bytes
 
     telling = b"\n".join([line for line in content.splitlines() if not line.isascii()][:500])
+    as_utf8 = telling.decode(errors="replace")
+    if sum(character > "\x7f" for character in as_utf8) > 4 * as_utf8.count("\ufffd"):
+        return "utf-8"  # with a stray byte or two
     # Western text has an accent here and there; other scripts come in runs.
     if not any(min(telling[start : start + 3]) > 127 for start in range(len(telling) - 2)):
         return "cp1252"

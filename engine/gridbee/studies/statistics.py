@@ -5,7 +5,6 @@ from collections.abc import Mapping, Sequence
 from itertools import combinations
 
 import numpy as np
-from scipy.stats import mannwhitneyu, rankdata
 
 from gridbee.model.comparison import (
     HIT_TOLERANCE,
@@ -90,6 +89,8 @@ def _convergence(trials: Sequence[Trial], threshold: float, budget: int) -> Conv
 
 def ranked(objectives: Mapping[str, Sequence[float | None]]) -> tuple[tuple[str, ...], tuple[RankTest, ...]]:
     """The methods by their mean rank over all trials, best first, and a test of each pair."""
+    from scipy.stats import mannwhitneyu, rankdata  # a second to import, which no page should wait for
+
     levels = dict(zip(objectives, _levels(np.array([_costs(row) for row in objectives.values()])), strict=True))
     mean_ranks = rankdata(list(levels.values())).reshape(len(levels), -1).mean(axis=1)
     ranking = tuple(list(levels)[at] for at in mean_ranks.argsort(kind="stable"))

@@ -56,8 +56,8 @@ def search(gear: Switchgear, best: Incumbent, thoroughness: float = 1.0) -> None
 
 
 def _most_work(loops: int) -> float:
-    """In buses swept, at some 40 million a second: under a second for 20 loops, 4 for 60, and 20 at the most."""
-    return 1e6 * min(10 + 0.06 * loops**2, 130 + 0.4 * loops, 800)
+    """In buses swept, at some 30 million a second: a second for 20 loops, 5 for 60, and 15 at the most."""
+    return 1e6 * min(10 + 0.06 * loops**2, 150 + 0.1 * loops, 400)
 
 
 @part

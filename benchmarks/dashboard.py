@@ -1,0 +1,121 @@
+"""The dashboard in a real browser: time to the first diagram and to a what-if, memory, and eight visitors at once.
+
+Run it from the top of the checkout as `python -m benchmarks.dashboard`.
+"""
+
+import statistics
+import tempfile
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+import psutil
+from playwright.sync_api import expect
+
+import gridbee
+from benchmarks.feeder_growth import tied_copies
+from gridbee.files.spreadsheet import zip_of_csv
+from gridbee.files.write_case import case_tables
+from tests.browser.harness import metric, new_visitor, running_browser, running_server, settle
+
+VISITORS = 8
+WATCH_REDRAW = """() => {
+    const traces = () => document.querySelector('.js-plotly-plot')?._fullData;
+    const hover = () => traces()?.find(trace => trace.name === 'Buses')?.hovertext.slice(0, 50).join();
+    const before = hover(), started = performance.now();
+    window.redrawn = new Promise(done => {
+        const isNew = () => hover() && hover() !== before;
+        const look = () => isNew() ? done(performance.now() - started) : requestAnimationFrame(look);
+        look();
+    });
+}"""
+
+
+@contextmanager
+def peak_memory(server: Any) -> Iterator[list[float]]:
+    """Of the server and its workers together, in MB of resident memory. Shared libraries count in each."""
+    peak, ended = [0.0], threading.Event()
+
+    def watch() -> None:
+        root = psutil.Process(server.pid)
+        while not ended.wait(0.1):
+            with suppress(psutil.Error):
+                peak[0] = max(peak[0], sum(one.memory_info().rss for one in (root, *root.children(True))) / 2**20)
+
+    threading.Thread(target=watch, daemon=True).start()
+    yield peak
+    ended.set()
+
+
+def what_if_s(page: Any, repeats: int) -> float:
+    times = []
+    for _ in range(repeats):
+        settle(page)
+        page.get_by_role("slider").first.focus()
+        page.evaluate(WATCH_REDRAW)
+        page.keyboard.press("ArrowRight")
+        times.append(page.evaluate("window.redrawn") / 1000)
+    return statistics.median(times)
+
+
+def one_visitor(browser: Any) -> None:
+    page, started = new_visitor(browser), time.perf_counter()
+    with running_server() as (address, server), peak_memory(server) as peak_mb:
+        page.goto(f"{address}/reconfiguration")
+        page.wait_for_selector(".js-plotly-plot .scatterlayer .trace")
+        print(f"From starting the server to the first diagram: {time.perf_counter() - started:.1f} s")
+        for name in ("reconfiguration", "dispatch", "reactive", "facts"):
+            page.goto(f"{address}/{name}")
+            page.get_by_role("button", name="Optimize").click()
+            expect(page.get_by_text("Verified by").first).to_be_visible()
+            if name in ("reconfiguration", "reactive"):
+                print(f"From a change of load to the new diagram, {name}: {what_if_s(page, 7):.2f} s")
+        print(f"One visitor on all four pages: {peak_mb[0]:.0f} MB")
+        large_feeder(page, address)
+    page.context.close()
+
+
+def large_feeder(page: Any, address: str) -> None:
+    grid = tied_copies(22)
+    page.goto(f"{address}/reconfiguration")
+    settle(page)
+    page.get_by_text("Upload your own").click()
+    with tempfile.TemporaryDirectory() as folder:
+        (file := Path(folder) / "large.zip").write_bytes(zip_of_csv(case_tables(grid)))
+        started = time.perf_counter()
+        page.locator("input[type=file]").set_input_files(file)
+        page.wait_for_function("document.querySelector('.js-plotly-plot')?._fullData?.some(t => t.x?.length > 2000)")
+    print(f"{len(grid.buses)} buses: drawn {time.perf_counter() - started:.1f} s after the upload", end="")
+    print(f", and {what_if_s(page, 3):.1f} s after a change of load")
+
+
+def many_visitors(browser: Any) -> None:
+    loads = [round(0.9 + 0.02 * number, 2) for number in range(VISITORS)]
+    truths = [gridbee.solve("reconfiguration", "feeder136", {"load_scale": load}).objective for load in loads]
+    with running_server() as (address, server), peak_memory(server) as peak_mb:
+        pages = [new_visitor(browser) for _ in loads]
+        for page, load in zip(pages, loads, strict=True):
+            page.goto(f"{address}/reconfiguration?case=feeder136&load={load}")
+            expect(metric(page, "Loss")).to_be_visible()
+            settle(page)
+        started, waits_s = time.perf_counter(), dict[int, float]()
+        for page in pages:
+            page.get_by_role("button", name="Optimize").dispatch_event("click")
+        while len(waits_s) < VISITORS and time.perf_counter() < started + 300:
+            for number in set(range(VISITORS)) - waits_s.keys():
+                if metric(pages[number], "Loss").inner_text() == f"{truths[number]:,.2f} kW":
+                    waits_s[number] = time.perf_counter() - started
+            time.sleep(0.2)
+        waits = ", ".join(f"{wait:.1f}" for wait in sorted(waits_s.values()))
+        print(
+            f"{len(waits_s)} of {VISITORS} visitors at once got the right answer, after {waits} s; {peak_mb[0]:.0f} MB"
+        )
+
+
+if __name__ == "__main__":
+    with running_browser() as chromium:
+        one_visitor(chromium)
+        many_visitors(chromium)
