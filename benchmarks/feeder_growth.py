@@ -31,7 +31,8 @@ def measure(copies: int) -> None:
     peak_mb = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
     print(
         f"{len(grid.buses):6} buses: {result.objective:10.2f} kW against {copies * OPTIMUM_KW:10.2f} apart, "
-        f"verified {result.verified}, search {result.seconds:5.1f} s, in all {time.perf_counter() - started:5.1f} s, {peak_mb:.0f} MB"
+        f"verified {result.verified}, search {result.seconds:5.1f} s, "
+        f"in all {time.perf_counter() - started:5.1f} s, {peak_mb:.0f} MB"
     )
 
 

@@ -27,7 +27,8 @@ def trials(size: int, seeds: int, preset: str | None = None, **request: object) 
     hits = sum(one.answer.objective < BEST_KNOWN_KW[size] + 1e-3 for one in tried)
     seconds = [one.seconds for one in tried]
     worst_kw = max(one.answer.objective for one in tried)
-    return f"{hits:3} of {seeds}, worst {worst_kw:8.3f} kW, median {statistics.median(seconds):.2f} s, most {max(seconds):.2f} s"
+    times = f"median {statistics.median(seconds):.2f} s, most {max(seconds):.2f} s"
+    return f"{hits:3} of {seeds}, worst {worst_kw:8.3f} kW, {times}"
 
 
 def main() -> None:

@@ -78,10 +78,10 @@ class Run:
             st.error(plain(self.ending[1]))
 
     def finished(self, function: Callable[..., Any], *arguments: Any, **keywords: Any) -> Finished | None:
-        is_stale = self.inputs_key != key_of(function, *arguments, **keywords)
-        if is_stale and self.job is None:
-            self.ending = self.ending if self.pending[0] == key_of(function, *arguments, **keywords) else ("", "")
-        return Finished(self.value, self.arguments, is_stale) if self.inputs_key else None
+        key = key_of(function, *arguments, **keywords)
+        if key != self.pending[0]:
+            self.ending = "", ""  # a message about other inputs has been seen, and would now mislead
+        return Finished(self.value, self.arguments, key != self.inputs_key) if self.inputs_key else None
 
 
 def run_button(key: str, label: str, function: Callable[..., Any], *arguments: Any, **keywords: Any) -> Finished | None:

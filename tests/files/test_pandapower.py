@@ -119,6 +119,16 @@ def test_the_best_switches_are_found_at_either_end_of_each_line(everything, meth
             assert flipped.objective > result.objective
 
 
+@pytest.mark.parametrize("scenario", [{}, {"weights": [1, 1, 1, 0.1]}, {"outages": ["trafo 1"]}])
+def test_parallel_transformers_without_switches_count_as_one(everything, scenario):
+    apart = copy.deepcopy(everything)
+    apart.trafo.loc[2] = apart.trafo.loc[0]
+    everything.trafo.loc[0, "parallel"] = 2
+    two, one = (gridbee.solve("reconfiguration", read(net), scenario) for net in (apart, everything))
+    assert (two.solution, two.objective, two.verified) == (one.solution, pytest.approx(one.objective), True)
+    assert gridbee.switching_plan(read(apart), two.solution, scenario).rows[-1]["state"] == "radial"
+
+
 def test_only_a_branch_with_a_switch_may_change(everything):
     everything.switch = everything.switch[(everything.switch.element != 1) | (everything.switch.et != "l")]
     result = gridbee.check("reconfiguration", read(everything), {"open_branches": [1, 4, "switch 11"]})

@@ -50,7 +50,7 @@ def appraise_flow(setting: Setting, state: FlowState | None) -> Appraisal:
     if state is None:
         return Appraisal(None, None, (TOO_HEAVY,))
     branches = state.grid.branches
-    carrying = branches.closed & state.supplied[branches.from_bus]
+    carrying = branches.closed & state.supplied[branches.from_bus] & ~setting.parallels.is_follower
     objectives = (
         1000 * state.loss_mw,
         float(np.var((state.flow_mva / setting.balance_mva)[carrying])) if carrying.any() else 0.0,
@@ -92,7 +92,7 @@ def _excess(violation: Violation) -> float:
 
 def _whole_over_sample(setting: Setting, closed: Flags, sample: np.ndarray) -> float:
     """By the sweep; a configuration with loops borrows the ratio from the nearest radial one."""
-    grid = setting.grid.with_branches(closed=closed, switchable=closed)
-    gear = setting.gear((1, 0, 0, 0)).changed(grid=grid, fed=grid.supplied())
+    gear, closed = setting.gear((1, 0, 0, 0)), closed & ~setting.parallels.is_follower
+    gear = gear.changed(grid=gear.grid.with_branches(closed=closed, switchable=closed), fed=gear.grid.supplied(closed))
     whole, part = (rank_partly_lit(own, gear.start[None].copy())[0][1] for own in (gear, gear.changed(periods=sample)))
     return whole / part if part else 1.0

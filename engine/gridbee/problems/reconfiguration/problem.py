@@ -134,13 +134,13 @@ class Reconfiguration(Problem[Grid, ReconfigurationScenario]):
         return Answer(solution, objective, status, bound, best.evaluations, tuple(best.history), notes=notes)
 
     def _solution(self, gear: Switchgear, closed: Flags) -> Json:
-        return self.setting.with_live_ends(gear.grid.branches.live_end).solution_of(gear.real_states(closed))
+        return self.setting.with_live_ends(gear.grid.branches.live_end).solution_of(self.setting.real_states(closed))
 
     def verify(self, solution: Json) -> Verdict:
         setting, closed = self.setting.read(solution)
         branches = setting.grid.branches
         after = self.before if (closed == branches.closed).all() else appraise(setting, closed)
-        loops = find_loops(setting.grid, closed)
+        loops = find_loops(setting, closed)
         isolated = int((~setting.grid.supplied(closed) & (setting.grid.buses.p_mw != 0)).sum())
         broken = [*broken_rules(setting, closed, loops), *after.violations]
         objective, initial = self._objective(after), self._objective(self.before)

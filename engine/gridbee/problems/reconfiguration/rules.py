@@ -4,7 +4,6 @@ import networkx as nx
 import numpy as np
 
 from gridbee.model.errors import listed
-from gridbee.model.grid import Grid
 from gridbee.model.types import Flags
 from gridbee.model.violation import Violation
 from gridbee.problems.reconfiguration.setting import Setting
@@ -13,8 +12,9 @@ _SOURCES = -1
 _MOST_LOOPS_TRACED = 200
 
 
-def find_loops(grid: Grid, closed: Flags) -> list[list[int]]:
+def find_loops(setting: Setting, closed: Flags) -> list[list[int]]:
     """The branches round each loop with supply. A path between two sources is a loop too."""
+    grid, closed = setting.grid, closed & ~setting.parallels.is_follower
     node = np.where(grid.is_source, _SOURCES, np.arange(len(grid.buses)))
     branches = grid.branches
     forest, groups, loops = nx.Graph(), nx.utils.UnionFind(), list[list[int]]()

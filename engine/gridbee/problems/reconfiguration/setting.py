@@ -13,6 +13,7 @@ from gridbee.model.grid import Grid
 from gridbee.model.options import require
 from gridbee.model.scenarios.reconfiguration import ReconfigurationScenario
 from gridbee.model.types import Flags, Floats, Ints, Json
+from gridbee.problems.reconfiguration.parallels import Parallels
 from gridbee.problems.reconfiguration.periods import periods_of
 from gridbee.problems.reconfiguration.switchgear import NO_CAP, Switchgear
 
@@ -26,6 +27,7 @@ class Setting:
         self.locked = _mask(grid.branches, scenario.locks)
         self.out = _mask(grid.branches, scenario.outages)
         self.grid = grid.with_branches(switchable=grid.branches.switchable & ~self.locked)
+        self.parallels = Parallels.of(self.grid)
         self.periods = periods_of(scenario.profile)
         self.solar_mw = np.zeros(len(grid.buses))
         for bus, capacity_kw in scenario.solar_kw.items():
@@ -54,7 +56,14 @@ class Setting:
 
     def gear(self, weights: tuple[float, float, float, float]) -> Switchgear:
         cap = NO_CAP if self.scenario.max_switching is None else self.scenario.max_switching
-        return Switchgear(self.grid, self.reachable, weights, cap, self.balance_mva, self.solar_mw, self.periods)
+        grid, balance_mva = self.parallels.merged(self.grid), self.balance_mva / self.parallels.share
+        return Switchgear(grid, self.reachable, weights, cap, balance_mva, self.solar_mw, self.periods)
+
+    def real_states(self, closed: Flags) -> Flags:
+        """A search's configuration as one of the whole case. Between dark buses, nobody operates a switch."""
+        lit, branches = self.grid.supplied(closed), self.grid.branches
+        is_searched = (lit[branches.from_bus] | lit[branches.to_bus]) & ~self.parallels.is_follower
+        return np.where(is_searched, closed, branches.closed)
 
     def grid_at(self, closed: Flags, period: Any) -> Grid:
         """The grid in one configuration and one period."""

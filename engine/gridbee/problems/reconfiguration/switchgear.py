@@ -132,8 +132,3 @@ class Switchgear:
             if end > 0 and totals[0, sweep.VIOLATION] < sweep.DIVERGED:
                 v_pu[nodes["bus"][1:end]] = np.sqrt(nodes["v_squared"][1:end]) * nodes["scale"][1:end]
         return v_pu
-
-    def real_states(self, closed: Flags) -> Flags:
-        """A configuration of the whole case: between dark buses, nobody operates a switch."""
-        lit, branches = self.grid.supplied(closed), self.grid.branches
-        return np.where(lit[branches.from_bus] | lit[branches.to_bus], closed, branches.closed)

@@ -29,12 +29,10 @@ def switching_plan(
     """Close-then-open pairs from the case as it stands to a solution. With a profile, at its heaviest period."""
     require(isinstance(solution, Mapping), "A solution is a JSON object, such as the `solution` of a result.")
     setting, target = pose_feeder(case, scenario).setting.read(dict(solution))
-    broken = [
-        rule for rule in broken_rules(setting, target, find_loops(setting.grid, target)) if rule.kind != "switching"
-    ]
+    broken = [rule for rule in broken_rules(setting, target, find_loops(setting, target)) if rule.kind != "switching"]
     require(not broken, f"No plan leads to this configuration. {' '.join(rule.message for rule in broken[:3])}")
     gear = setting.gear((1, 0, 0, 0)).changed(periods=setting.periods[-1:].copy())
-    operations, clock = order_operations(gear, target), Clock(watcher=watcher)
+    operations, clock = order_operations(gear, target & ~setting.parallels.is_follower), Clock(watcher=watcher)
     closed, rows = setting.grid.branches.closed, list[Json]()
     for first in range(0, len(operations), _STEPS_AT_ONCE):
         clock.report(first / len(operations), message="Checking each step")
@@ -52,7 +50,7 @@ def switching_plan(
 def _step(setting: Setting, branch: int, closed: Flags, checked: Appraisal) -> Json:
     grid, figures = setting.grid, checked.figures() or {}
     branches, lit = grid.branches, grid.supplied(closed)
-    loops = (closed & lit[branches.from_bus]).sum() - (lit & ~grid.is_source).sum()
+    loops = (closed & ~setting.parallels.is_follower & lit[branches.from_bus]).sum() - (lit & ~grid.is_source).sum()
     messages = [violation.message for violation in checked.violations]
     return {
         "action": "close" if closed[branch] else "open",

@@ -38,9 +38,9 @@ def pareto_front(
     require(posed.scenario.profile is None, "The Pareto front is for one load level: leave the profile out.")
     setting, gear = posed.setting, posed.gear
     if posed.is_hopeless:
-        return Listing(posed.verify(setting.solution_of(gear.real_states(gear.start))).summary, (), False, True)
+        return Listing(posed.verify(setting.solution_of(setting.real_states(gear.start))).summary, (), False, True)
     front, is_exact = find_front(gear, effort_of(seed, time_limit_s, watcher))
-    states = [gear.real_states(closed) for closed in front.closed[np.argsort(front.objectives[:, 0], kind="stable")]]
+    states = [setting.real_states(closed) for closed in front.closed[np.argsort(front.objectives[:, 0], kind="stable")]]
     rows = []
     for closed, flow in zip(
         states, power_flows([setting.grid_at(own, setting.periods[-1]) for own in states]), strict=True
