@@ -9,7 +9,7 @@ from gridbee.model.result import Result
 NINE_BUS = [name for name, study in STUDIES.items() if study.case == "ieee9"]
 CONGESTED = "30-bus x1.30"
 SEEDS = 10
-TIME_LIMIT_S = 5
+TIME_LIMIT_S = 1
 
 
 def solve(name: str, devices: int, sizing: str = "rated", **options: object) -> Result:

@@ -11,13 +11,14 @@ import casadi as ca
 import numpy as np
 
 from gridbee.flow.circuit import Circuit
+from gridbee.flow.ipopt import CAREFUL_STEPS
 from gridbee.flow.limits import Limits
 from gridbee.flow.program import Bounds, Expression, Program, pick, scatter
 from gridbee.model.elements import BusKind
 from gridbee.model.grid import BASE_MVA
 from gridbee.model.types import Floats
 
-_OPTIONS = {"mu_oracle": "quality-function", "nlp_scaling_max_gradient": 1.0, "max_iter": 120}
+_OPTIONS = {**CAREFUL_STEPS, "mu_oracle": "quality-function", "nlp_scaling_max_gradient": 1.0, "max_iter": 120}
 FAR_PU = 1e4  # a terawatt, which only stops power from circling without end through lossless links
 SAFETY = 1e-6  # of the objective: more than IPOPT's tolerances leave
 

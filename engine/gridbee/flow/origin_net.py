@@ -25,14 +25,14 @@ def net_from_origin(grid: Grid, origin: Origin) -> Net:
     branches, known = grid.branches, len(was.branches)
     tables, index = _places(was.branches.ids)
     is_reversed = np.zeros(len(branches), dtype=bool)
-    for row in np.flatnonzero(np.array(tables) == "trafo"):
+    for row in np.flatnonzero(np.array(tables) == "trafo").tolist():
         is_reversed[row] = net.trafo.at[index[row], "lv_bus"] == bus_index[branches.from_bus[row]]
     # A new tie, or a branch that got a series device, is written as a new element.
     is_new = np.ones(len(branches), dtype=bool)
     is_new[:known] = np.any(
         [getattr(branches, name)[:known] != getattr(was.branches, name) for name in _ELECTRICAL], axis=0
     )
-    for row in np.flatnonzero(is_new[:known]):
+    for row in np.flatnonzero(is_new[:known]).tolist():
         net[tables[row]].at[index[row], "closed" if tables[row] == "switch" else "in_service"] = False
     for row in np.flatnonzero(~is_new).tolist():
         _change_state(net, grid, was, row, tables[row], index[row])

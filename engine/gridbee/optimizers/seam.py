@@ -42,9 +42,13 @@ class Landscape:
     for plain moves.
 
     `start` holds candidates worth scoring first, such as the case as it stands.
+
+    `is_slow` says that one candidate may take long even after many were quick, as when scores are remembered.
+    The clock is then read after each.
     """
 
     space: Space
     evaluate: Callable[[Population], tuple[Vector, Vector]]
     guided_moves: Callable[[Population, np.random.Generator], Population] | None = None
     start: Population | None = None
+    is_slow: bool = False

@@ -23,6 +23,7 @@ class Tally:
     def __init__(self, landscape: Landscape, budget: int, clock: Clock) -> None:
         self._evaluate = landscape.evaluate
         self._clock = clock
+        self._is_slow = landscape.is_slow
         self._slice_rows = FIRST_SLICE_ROWS
         self._best_cost = np.inf
         self.budget = budget
@@ -44,7 +45,7 @@ class Tally:
         costs = np.empty(len(population))
         done = 0
         while done < len(population):
-            rows = min(len(population) - done, self._slice_rows, self.budget - self.evaluations)
+            rows = min(len(population) - done, 1 if self._is_slow else self._slice_rows, self.budget - self.evaluations)
             costs[done : done + rows] = self._score_slice(population[done : done + rows])
             done += rows
             self._clock.report(self.spent_share, self.history[-1][1] if self.history else None)

@@ -27,7 +27,7 @@ class FactsSearch:
         upper = np.concatenate([np.full(self._slots, float(self._vacant)), np.full(settings, float(self._vacant > 0))])
         space = Space(0 * upper, upper, np.repeat([Kind.CHOICE, Kind.CONTINUOUS], [self._slots, settings]))
         no_device = np.concatenate([upper[: self._slots], upper[self._slots :] / 2])[None]
-        return Landscape(space, self._scorer(guided), self._moves if guided else None, no_device)
+        return Landscape(space, self._scorer(guided), self._moves if guided else None, no_device, is_slow=True)
 
     def plan(self, candidate: Vector, guided: bool) -> Plan:
         if guided:
