@@ -119,7 +119,9 @@ def test_the_best_switches_are_found_at_either_end_of_each_line(everything, meth
             assert flipped.objective > result.objective
 
 
-@pytest.mark.parametrize("scenario", [{}, {"weights": [1, 1, 1, 0.1]}, {"outages": ["trafo 1"]}])
+@pytest.mark.parametrize(
+    "scenario", [{}, {"weights": [1, 1, 1, 0.1], "balance_rating_mva": 20}, {"outages": ["trafo 1"]}]
+)
 def test_parallel_transformers_without_switches_count_as_one(everything, scenario):
     apart = copy.deepcopy(everything)
     apart.trafo.loc[2] = apart.trafo.loc[0]
