@@ -26,7 +26,7 @@ from pages.parts.frame import page, show_chart
 from pages.parts.settings import limits
 from pages.parts.text import plain, show_table
 
-EFFORTS = {"quick": "Fewer trials and a smaller budget", "full": "The paper's effort where affordable; up to 5 minutes"}
+EFFORTS = {"quick": "Fewer trials and a smaller budget", "full": "The paper's effort where affordable; takes minutes"}
 
 
 def choose() -> tuple[Paper, Means]:

@@ -21,7 +21,7 @@ def reproduce(
         typer.Argument(metavar="[PAPER]", help="bagheri, khalil, tiacharoen, lenin or idris; by default all five."),
     ] = None,
     quick: Annotated[
-        bool, typer.Option("--quick", help="Fewer trials and a smaller budget: about a minute, not ten.")
+        bool, typer.Option("--quick", help="Fewer trials and a smaller budget: about a minute for all five.")
     ] = False,
     as_json: JsonFlag = False,
 ) -> None:

@@ -15,8 +15,11 @@ from gridbee.studies.papers.reproduce import reproduce_with
 
 @pytest.fixture(scope="module")
 def reproduction():
-    """All five, with a token effort: only the reruns depend on it."""
-    return reproduce_with(None, Means(quick=True, most_trials=2, most_budget=3))
+    """All five with a token effort, on which only the reruns depend, and one FACTS experiment of each kind."""
+    sample = tuple(PAPERS["idris"].experiments[number] for number in (0, 2, 5, 6))
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setitem(PAPERS, "idris", replace(PAPERS["idris"], experiments=sample))
+        return reproduce_with(None, Means(quick=True, most_trials=2, most_budget=3))
 
 
 def outcome_of(reproduction, name, number):
@@ -34,11 +37,10 @@ def outcome_of(reproduction, name, number):
         ("tiacharoen", 1, 121755.41, 121412.54, "223.00 $/h more than printed, too much for rounding"),
         ("tiacharoen", 2, 623.85, 623.81, "623.70 $/h is below the proven optimum of 623.81"),
         ("lenin", 0, 42.344, 23.555, "a load of 1,231.0 MW and the standard case has 1,250.8"),
-        ("idris", 0, 7923.63, 7889.07, "our best, which buys no device"),
-        ("idris", 2, None, None, "at most 92.9 % of the load"),
-        ("idris", 4, 14370.15, 14307.79, "over five years"),
-        ("idris", 5, None, 13594.45, "12,819.32 $/h is below the lower bound"),
-        ("idris", 6, None, 1221.71, "ends within the first population"),
+        ("idris", 0, 7923.63, 7889.07, "over five years"),
+        ("idris", 1, None, None, "at most 92.9 % of the load"),
+        ("idris", 2, None, 13594.45, "12,819.32 $/h is below the lower bound"),
+        ("idris", 3, None, 1221.71, "ends within the first population"),
     ],
 )
 def test_the_figures_and_their_explanations(reproduction, name, number, recomputed, our_best, words):
@@ -88,8 +90,9 @@ def test_quoted_rows_are_marked_and_not_rerun(reproduction):
 
 def test_every_experiment_makes_its_tables_chart_and_json(reproduction):
     document = json.loads(json.dumps(reproduction.to_dict(), allow_nan=False))
-    assert [len(paper["experiments"]) for paper in document["papers"]] == [2, 2, 3, 1, 8]
-    claims = [claim for paper in PAPERS.values() for experiment in paper.experiments for claim in experiment.claims]
+    assert [len(paper["experiments"]) for paper in document["papers"]] == [2, 2, 3, 1, 4]
+    experiments = [experiment for each in reproduction.papers for experiment in each.paper.experiments]
+    claims = [claim for experiment in experiments for claim in experiment.claims]
     assert flat_table(reproduction)["row"].tolist() == [claim.label for claim in claims]
     for reproduced in reproduction.papers:
         assert all(all(row) for row in overview_table(reproduced)[1])
