@@ -10,6 +10,7 @@ import streamlit as st
 from streamlit.errors import StreamlitPageNotFoundError
 
 from gridbee.model.errors import InputError
+from pages.parts.link import enter_page, note_bound_values
 from pages.parts.settings import secret
 from pages.parts.text import plain
 
@@ -59,8 +60,10 @@ def page(title: str) -> Iterator[None]:
         for link in PAGES[1:]:
             st.page_link(link.script, label=link.title, icon=link.icon)
     st.title(title, anchor=False)
+    enter_page(title)
     with guarded():
         yield
+    note_bound_values(title)
     st.session_state.pop("after_page", lambda: None)()
 
 

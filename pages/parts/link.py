@@ -1,11 +1,34 @@
 """Parts of the address bar that no widget can carry, such as an edited table. Widgets use `bind="query-params"`."""
 
 import json
+from contextlib import suppress
 from typing import Any
 
 import streamlit as st
+from streamlit.errors import StreamlitAPIException
 
 _MOST_CHARACTERS = 4000
+
+
+def enter_page(title: str) -> None:
+    """Streamlit carries bound widgets' values from page to page by key. Here each page keeps its own instead."""
+    left = st.session_state.get("page", title)
+    st.session_state["page"] = title
+    if left != title:
+        for name in st.session_state.get(f"bound:{left}", {}):
+            st.session_state.pop(name, None)
+        for name, (value, written) in st.session_state.get(f"bound:{title}", {}).items():
+            st.session_state[name] = value
+            with suppress(StreamlitAPIException):  # it is bound already, and Streamlit writes it
+                st.query_params[name] = written
+
+
+def note_bound_values(title: str) -> None:
+    """At the end of a page, for `enter_page`."""
+    names = [name for name in st.query_params if name in st.session_state]
+    st.session_state[f"bound:{title}"] = {
+        name: (st.session_state[name], st.query_params.get_all(name)) for name in names
+    }
 
 
 def linked(name: str) -> Any:

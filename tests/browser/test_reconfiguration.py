@@ -84,6 +84,21 @@ def test_from_the_optimum_to_a_plan_a_front_and_outages(page, address):
     settle(page)
 
 
+def test_a_pages_scenario_stays_with_that_page(page, address):
+    page.goto(f"{address}/reconfiguration?case=feeder69&load=0.5&out=7")
+    expect(page.get_by_text("kW unserved")).to_be_visible()
+    settle(page)
+    loss = metric(page, "Loss").inner_text()
+    page.get_by_role("link", name="Reactive power").click()
+    expect(page.get_by_text("27.864 MW").first).to_be_visible()
+    settle(page)
+    assert "?" not in page.url
+    page.get_by_role("link", name="Reconfiguration").click()
+    expect(metric(page, "Loss")).to_have_text(loss)
+    settle(page)
+    assert "case=feeder69" in page.url
+
+
 def test_an_upload_is_solved_survives_a_bad_one_and_is_nobody_elses(page, address, browser):
     folder = bundled_cases()["feeder16"].folder
     files = {

@@ -40,6 +40,8 @@ def pareto_chart(front: Listing, x: str, y: str) -> go.Figure:
         name="Front",
         mode="markers",
         marker=marker,
+        selected={"marker": {"size": 19}},
+        unselected={"marker": {"opacity": 0.7}},
         customdata=list(range(len(front.rows))),
         hovertext=hover,
         hoverinfo="text",
@@ -61,6 +63,8 @@ def operations_chart(curve: Listing) -> go.Figure:
         cliponaxis=False,
         line={"color": BLUE},
         marker={"size": 10},
+        selected={"marker": {"size": 17}},
+        unselected={"marker": {"opacity": 1}, "textfont": {"color": GREY}},
         customdata=list(range(len(caps))),
     )
 

@@ -7,6 +7,7 @@ import plotly.graph_objects as go
 from gridbee.figures.common import branch_table, bus_table, voltage_profile
 from gridbee.figures.layout import Layout, layout_of
 from gridbee.figures.network import Diagram, voltage_colouring
+from gridbee.figures.style import PURPLE
 from gridbee.model.flow_state import FlowState
 from gridbee.model.grid import Grid
 from gridbee.model.result import Result
@@ -20,7 +21,10 @@ def feeder_diagram(case: Grid, result: Result, layout: Layout, *compared: FlowSt
     grid = case.with_branches(closed=closed) if result.after is None else result.after.grid
     levels = len(np.unique(layout.points[:, 1]))
     diagram = Diagram(grid, result.after, layout, height=int(np.clip(200 + 22 * levels, 320, 640)))
-    return diagram.draw(branches.closed, in_loop, voltage_colouring(result.after, result.before, *compared)).finish()
+    is_out = np.isin(rows, [branches.position(key) for key in result.scenario["outages"]])
+    diagram.draw(branches.closed & ~is_out, in_loop, voltage_colouring(result.after, result.before, *compared))
+    diagram.mark_branches(is_out, "Out of service", "star-triangle-down", PURPLE)
+    return diagram.finish()
 
 
 def switching_table(case: Grid, result: Result) -> pd.DataFrame:

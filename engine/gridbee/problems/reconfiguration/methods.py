@@ -13,7 +13,7 @@ from gridbee.problems.reconfiguration.switchgear import Switchgear
 EXACT_LIMIT_S = 300.0
 # Sizes are configurations times buses times periods: about 20 million a second, and more where a bound prunes.
 QUICK_SIZE = 12e6
-QUICK_PRUNED_SIZE = 30e6
+QUICK_PRUNED_SIZE = 42e6
 MOST_ENUMERATED = 1.2e6
 _MOST_PERIODS_SEARCHED = 32
 
