@@ -37,11 +37,7 @@ def main() -> None:
     for method in OPTIMIZERS:
         for moves in ("guided", "plain"):
             print(f"feeder33, {method}, {moves}".ljust(40), trials(33, 100, method=method, moves=moves, budget=5000))
-    for method in ("bees", "selective-pso"):
-        print(
-            f"feeder33, {method}, plain, paper".ljust(40),
-            trials(33, 100, "paper", method=method, moves="plain", budget=5000),
-        )
+    print("feeder33, bees, plain, paper".ljust(40), trials(33, 100, "paper", method="bees", moves="plain", budget=5000))
     for size in (70, 84, 118, 136):
         result = gridbee.solve("reconfiguration", f"feeder{size}", method="exact")
         print(

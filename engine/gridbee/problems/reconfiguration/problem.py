@@ -35,8 +35,6 @@ _PRESETS: dict[str, dict[str, Json]] = {
         "paper": {"n": 70, "m": 10, "e": 3, "nep": 28, "nsp": 7, "ngh": 5},
         "paper-equal-weights": {"n": 70, "m": 9, "e": 2, "nep": 24, "nsp": 7, "ngh": 5},
     },
-    # Khalil and Gorpinich print no values; these are the textbook swarm's.
-    "selective-pso": {"paper": {"w_start": 0.9, "w_end": 0.4, "c1": 2.0, "c2": 2.0, "v_max": 4.0}},
 }
 
 
