@@ -15,7 +15,12 @@ def test_reactive_from_one_click_to_the_papers_table(page, address):
     expect(metric(page, "Loss")).to_have_text("24.480 MW")
 
     press(page, "What-if", "tab")
-    page.get_by_label("Take out branch").click()
+    expect(metric(page, "Loss")).to_have_count(2)
+    settle(page)
+    box = page.get_by_role("combobox", name="Take out branch")
+    box.scroll_into_view_if_needed()  # a scroll closes an open list
+    box.click()
+    box.fill("8")
     page.get_by_role("option", name="8", exact=True).click()
     page.keyboard.press("Escape")
     expect(metric(page, "Limits broken").last).to_have_text("3")
