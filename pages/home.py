@@ -1,5 +1,7 @@
 """What the four tools are for."""
 
+from importlib import import_module
+
 import streamlit as st
 
 from pages.parts.background import warm_up_once
@@ -38,4 +40,6 @@ with page("Gridbee"):
         "Gridbee grew from five papers on the Bees Algorithm and particle swarms. "
         "Papers reruns their experiments; Saved runs opens an answer that you or a colleague downloaded."
     )
+    # While the visitor reads, so that the first tool opens sooner.
     warm_up_once("reconfiguration", "auto")
+    import_module("gridbee.flow.net")

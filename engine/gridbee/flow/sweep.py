@@ -40,8 +40,8 @@ NODE = np.dtype(
 
 
 def new_nodes(feeder: Feeder) -> Any:
-    """Room for two limbs, each with its source."""
-    return np.zeros(len(feeder.buses) + 3, NODE)
+    """Room for any limb, and for the neighbours of its last bus."""
+    return np.zeros(len(feeder.buses) + 1 + (feeder.buses["end_link"] - feeder.buses["first_link"]).max(), NODE)
 
 
 @inlined
@@ -70,16 +70,14 @@ def grow_limb(feeder: Feeder, closed: Flags, head: int, nodes: Any, start: int) 
     nodes[start + 1].bus, nodes[start + 1].via, nodes[start + 1].parent = first, head, start
     at, end = start + 1, start + 2
     while at < end:
-        bus, via = feeder.buses[nodes[at].bus], nodes[at].via
-        if bus.is_source:
+        bus, via = feeder.buses[nodes[uint(at)].bus], nodes[uint(at)].via
+        if bus.is_source or end + bus.end_link - bus.first_link > len(nodes):
             return -1
         for position in range(bus.first_link, bus.end_link):
-            link = feeder.links[position]
-            if link.branch != via and closed[link.branch]:
-                if end == len(nodes):
-                    return -1
-                nodes[end].bus, nodes[end].via, nodes[end].parent = link.bus, link.branch, at
-                end += 1
+            # Written whether or not it is kept, since a processor cannot guess which switches are open.
+            link, child = feeder.links[uint(position)], nodes[uint(end)]
+            child.bus, child.via, child.parent = link.bus, link.branch, at
+            end += (link.branch != via) & closed[uint(link.branch)]
         at += 1
     return end
 
@@ -90,6 +88,9 @@ def _refer_to_source(feeder: Feeder, closed: Flags, nodes: Any, start: int, end:
     for at in range(start + 1, end):
         node = nodes[uint(at)]
         parent, branch, bus = nodes[node.parent], feeder.branches[node.via], feeder.buses[node.bus]
+        if feeder.is_passive:  # no ratios and no shunts
+            node.z, node.y, node.scale, node.open_g = branch.z, 0j, 1.0, 0.0
+            continue
         if branch.to_bus == node.bus:
             node.scale = to_scale = parent.scale / branch.ratio
         else:

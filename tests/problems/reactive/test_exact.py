@@ -6,9 +6,6 @@ import gridbee
 from gridbee.flow import ipopt
 from tests.transmission_grids import awkward_grid
 
-# The literature's four taps. The case marks three more branches, of ratio 1, as transformers.
-FOUR_TAPS = {"tap_ranges": dict.fromkeys((13, 14, 16), (1, 1))}
-
 
 def exact(case, **scenario):
     return gridbee.solve("reactive", case, scenario, method="exact")
@@ -18,7 +15,7 @@ def exact(case, **scenario):
     ("case", "scenario", "continuous_mw", "rounded_mw"),
     [
         ("ieee14", {}, 13.412, 13.412),
-        ("ieee30", FOUR_TAPS, 17.549, 17.549),
+        ("ieee30", {}, 17.549, 17.549),
         ("ieee57", {}, 24.453, 24.505),
         ("ieee57", {"preset": "paper"}, 23.555, 23.584),
         ("ieee57", {"generator_v": (0.9, 1.1), "load_v": (0.95, 1.05)}, 23.992, 24.024),
