@@ -80,7 +80,8 @@ class Result:
         checked = "" if not self.solution else f" {'Verified' if self.verified else 'NOT confirmed'} by {checker}."
         moves = f" with {self.moves} moves" if self.moves else ""
         scored = f" and {self.evaluations:,} evaluations" if self.evaluations > 1 else ""
-        return f"{self.status.capitalize()}{bound}.{checked} Method {self.method}{moves} took {self.seconds:.2f} s{scored}."
+        effort = f"Method {self.method}{moves} took {self.seconds:.2f} s{scored}."
+        return f"{self.status.capitalize()}{bound}.{checked} {effort}"
 
     def to_dict(self) -> Json:
         """The result format, as strict JSON data. The flows stay out: a solution recreates them."""

@@ -152,9 +152,7 @@ def _result(
         bound = verdict.objective if _agree(bound, verdict.objective) else None
     if not verified:
         claimed = "no objective" if answer.objective is None else f"{answer.objective:.8g} {posed.unit}"
-        notes.append(
-            f"The search ({claimed}, {answer.status}) and the independent check disagree. The check's figures are shown."
-        )
+        notes.append(f"The search ({claimed}, {answer.status}) and the independent check disagree. Shown is the check.")
     return Result(
         problem=posed.name,
         case=posed.case.name,
