@@ -16,7 +16,7 @@ def test_an_installed_wheel_has_the_command_the_cases_and_the_dashboard(page, tm
     site = tmp_path / "site"
     python("-m", "pip", "install", "--no-deps", "--no-build-isolation", "--no-index", "--target", site, ROOT)
     monkeypatch.setenv("PYTHONPATH", str(site))
-    assert {path.name for path in site.iterdir() if "." not in path.name} == {"gridbee", "bin"}
+    assert {path.name for path in site.iterdir() if path.suffix != ".dist-info"} == {"gridbee", "bin"}
     assert python("-c", "from gridbee.files.catalogue import APP_ROOT; print(APP_ROOT)").startswith(str(site))
     assert len(json.loads(python(site / "bin" / "gridbee", "cases", "--json"))) == 24
     command = [sys.executable, str(site / "bin" / "gridbee"), "app", "--host", "127.0.0.1"]

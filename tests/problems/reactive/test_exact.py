@@ -53,7 +53,7 @@ def test_shunts_in_steps_count_from_off():
 
 
 def test_a_weight_buys_a_flatter_profile_with_more_loss():
-    plain, weighted = exact("ieee30"), exact("ieee30", voltage_weight=2)
+    plain, weighted = exact("ieee30", tap_range=(0.9, 1.1)), exact("ieee30", tap_range=(0.9, 1.1), voltage_weight=2)
     loss_mw, deviation_pu = weighted.details["loss_mw"], weighted.details["voltage_deviation_pu"]
     assert weighted.verified
     assert weighted.objective == pytest.approx(loss_mw + 2 * deviation_pu)
