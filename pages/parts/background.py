@@ -62,26 +62,24 @@ class Run:
         self.job = job_queue().submit(job)
         job.ended.wait(_QUICK_S)
 
-    def follow(self, key: str) -> None:
-        """Take in a run that has ended, or show how it is getting on."""
+    def follow(self, key: str, function: Callable[..., Any], *arguments: Any, **keywords: Any) -> Finished | None:
+        """Show how the run is getting on, or why it ended. Returns the latest value, judged against this call."""
+        inputs_key = key_of(function, *arguments, **keywords)
         if self.job is not None and self.job.ended.is_set():
             job, self.job = self.job, None
             self.ending = job.outcome, job.payload if job.outcome != DONE else ""
             if job.outcome == DONE:
                 (self.inputs_key, self.arguments), self.value = self.pending, pickle.loads(job.payload)
                 shared_memo().put(self.inputs_key, job.payload)
+        if inputs_key != self.pending[0]:
+            self.ending = "", ""  # a message about other inputs would mislead
         if self.job is not None:
             _show_progress(self.job, key)
         elif self.ending[0] == CANCELLED:
             st.info("Cancelled.")
         elif self.ending[1]:
             st.error(plain(self.ending[1]))
-
-    def finished(self, function: Callable[..., Any], *arguments: Any, **keywords: Any) -> Finished | None:
-        key = key_of(function, *arguments, **keywords)
-        if key != self.pending[0]:
-            self.ending = "", ""  # a message about other inputs has been seen, and would now mislead
-        return Finished(self.value, self.arguments, key != self.inputs_key) if self.inputs_key else None
+        return Finished(self.value, self.arguments, inputs_key != self.inputs_key) if self.inputs_key else None
 
 
 def run_button(key: str, label: str, function: Callable[..., Any], *arguments: Any, **keywords: Any) -> Finished | None:
@@ -93,8 +91,7 @@ def run_button(key: str, label: str, function: Callable[..., Any], *arguments: A
     if st.button(label, key=f"start:{key}"):
         with guarded():
             run.start(function, *arguments, **keywords)
-    run.follow(key)
-    finished = run.finished(function, *arguments, **keywords)
+    finished = run.follow(key, function, *arguments, **keywords)
     if finished is not None and finished.is_stale and run.job is None:
         st.warning(f"Stale: the inputs have changed since this was computed. Click {label} to bring it up to date.")
     return finished

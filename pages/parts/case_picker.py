@@ -13,6 +13,7 @@ from gridbee.files.template import template
 from gridbee.model.errors import InputError
 from gridbee.problems.registry import pose
 from pages.parts.memo import remembered
+from pages.parts.network_scenario import forget_ids
 from pages.parts.text import bullets, plain
 
 YOURS = "your upload"
@@ -23,8 +24,15 @@ def pick_case(problem: str, default: str) -> Any:
     names = [name for name, case in bundled_cases().items() if problem in case.problems]
     uploaded = st.session_state.get(f"upload:{problem}")
     options = [*names, YOURS] if uploaded else names
+    if st.query_params.get("case") == YOURS and not uploaded:
+        st.warning(
+            "This address is of an uploaded case, which no link can carry. Upload it again, or open a saved run."
+        )
+        st.session_state["followed_link"], st.session_state["linked:ties"] = True, None
     with st.sidebar:
-        name = st.selectbox("Case", options, names.index(default), key="case", bind="query-params")
+        name = st.selectbox(
+            "Case", options, names.index(default), key="case", bind="query-params", on_change=forget_ids
+        )
         is_bundled = name in names
         case = remembered(load_case, name if is_bundled else default) if is_bundled or not uploaded else uploaded
         about = bundled_cases().get(name)
@@ -66,4 +74,5 @@ def _take_upload(problem: str) -> None:
     except InputError as error:
         st.session_state[f"refusal:{problem}"] = str(error)
         return
+    forget_ids()
     st.session_state[f"upload:{problem}"], st.session_state["case"] = case, YOURS

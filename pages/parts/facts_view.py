@@ -47,7 +47,7 @@ def show_figures(result: Result) -> None:
     else:
         saving = details["saving_per_year"] if details["devices"] else None
         show_figure(cells[2], "Yearly saving, net", "{:,.0f} $", saving)
-        show_figure(cells[3], "Payback", "{:.1f} years", details["payback_years"])
+        show_figure(cells[3], "Payback from fuel saved", "{:.1f} years", details["payback_years"])
 
 
 def show_network(case: Grid, result: Result, key: str, after: bool = True, by_price: bool = True) -> None:

@@ -69,7 +69,10 @@ def trade_offs_tab(case: Grid, scenario: ReconfigurationScenario) -> None:
 
 
 def outages_tab(case: Grid, scenario: ReconfigurationScenario) -> None:
-    st.caption("For outages of your own choice, take branches out under Limits and outages, and click Optimize.")
+    st.caption(
+        "Each outage strikes the initial configuration. `feasible` means that what has supply is within limits. "
+        "For outages of your own choice, take branches out under Limits and outages, and click Optimize."
+    )
     priority = st.radio(
         "Serve the most load, and then with the least",
         ("operations", "loss"),

@@ -46,8 +46,7 @@ def optimize_button(posed: AnyProblem, method: Json, hint: str) -> Solved | None
         if is_clicked or follows_link:
             run.start(solve, *arguments, **method)
     with message:
-        run.follow(posed.name)
-    finished = run.finished(solve, *arguments, **method)
+        finished = run.follow(posed.name, solve, *arguments, **method)
     put_in_link("run", int(run.job is not None or (finished is not None and not finished.is_stale)))
     if run.job is None:
         after_page(partial(warm_up_once, posed.name, "bees" if method["method"] in OPTIMIZERS else method["method"]))

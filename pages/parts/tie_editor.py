@@ -8,22 +8,29 @@ import streamlit as st
 from gridbee.model.errors import InputError
 from gridbee.model.grid import Grid
 from gridbee.model.options import coerced
+from gridbee.model.plain import digest
 from gridbee.model.ties import Tie, with_ties
 from pages.parts.frame import guarded
 from pages.parts.link import linked, put_in_link
 
 _COLUMNS = [spec.name for spec in fields(Tie)]
-_NO_TIES = "This feeder has no ties, so there is nothing to reconfigure yet. Add one or more here."
+_NO_TIES = "This feeder has no ties of its own. To reconfigure it, list one or more here."
 
 
 def edit_ties(case: Grid) -> Grid:
     """In the sidebar; but on the page itself, and open, for a feeder that has none."""
     has_ties = len(case.branches) > len(case.buses) - case.is_source.sum()
-    with st.sidebar.expander("Add ties") if has_ties else st.container(border=True):
+    key = f"ties:{digest(case.buses.ids, case.branches.ids)}"
+    if key not in st.session_state:  # an editor forgets its rows while it is off the screen
+        st.session_state[f"first-{key}"] = st.session_state.get(f"last-{key}", _linked_ties(case))
+    with st.sidebar.popover("Add ties", width="stretch") if has_ties else st.container(border=True):
         if not has_ties:
             st.info(_NO_TIES)
         ends = {end: st.column_config.TextColumn(end) for end in _COLUMNS[:2]}
-        table = st.data_editor(_linked_ties(case), num_rows="dynamic", column_config=ends, key=f"ties:{case.name}")
+        table = st.data_editor(
+            st.session_state[f"first-{key}"], width=560, num_rows="dynamic", column_config=ends, key=key
+        )
+        st.session_state[f"last-{key}"] = table.reset_index(drop=True)
         rows = table.astype(object).where(table.notna() & (table != ""), None).to_dict("records")
         complete = [row for row in rows if None not in [row[name] for name in _COLUMNS[:4]]]
         if len(complete) < len(rows):

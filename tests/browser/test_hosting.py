@@ -3,7 +3,7 @@ import pytest
 from playwright.sync_api import expect
 
 import gridbee
-from tests.browser.harness import metric, new_visitor, running_server, settle
+from tests.browser.harness import choose, metric, new_visitor, running_server, settle
 
 LONG_RUN = "reconfiguration?case=feeder415&method=exact&run=1"
 SECRETS = 'password = "honey"\n[limits]\nworkers = 1\nqueue = 1\nbudget = 300\n'
@@ -84,3 +84,19 @@ def test_a_worker_that_dies_gives_a_message_and_the_next_run_works(visit, hosted
     worker.kill()
     expect(page.get_by_text("The worker process died")).to_be_visible()
     expect(metric(visit("reconfiguration?case=feeder69&run=1"), "Loss")).to_have_text("98.60 kW")
+
+
+def test_a_published_scenario_survives_a_reload_and_stays_with_its_case(page, address):
+    page.goto(f"{address}/facts")
+    choose(page, "Published scenario", "S5: Bus 9 load x3")
+    settle(page)
+    page.get_by_role("button", name="Optimize").click()
+    expect(metric(page, "Total cost")).to_have_text("14,307.79 $/h")
+    settle(page)
+    page.reload()
+    expect(page.get_by_text("Verified by")).to_be_visible()
+    assert metric(page, "Total cost").inner_text() == "14,307.79 $/h"
+    choose(page, "Case", "ieee14")
+    expect(page.get_by_text("14 buses.")).to_be_visible()
+    settle(page)
+    assert "buses=" not in page.url

@@ -190,7 +190,8 @@ def voltage_colouring(state: FlowState | None, *others: FlowState | None) -> Col
     if state is None:
         return None
     every = np.concatenate([own.v_pu for own in (state, *others) if own is not None])
-    return Colouring("Voltage, pu", state.v_pu, (float(np.nanmin(every)), float(np.nanmax(every)) + 1e-6))
+    highest = float(np.nanmax(every))
+    return Colouring("Voltage, pu", state.v_pu, (min(float(np.nanmin(every)), highest - 0.01), highest))
 
 
 def _titles(noun: str, table: Elements) -> list[str]:

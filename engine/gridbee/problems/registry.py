@@ -27,6 +27,10 @@ def pose(name: str, case: Any, scenario: Options | Mapping[str, Any] | None = No
     """The named problem on a loaded case."""
     kind = problem_class(name)
     if not isinstance(case, kind.case_type):
-        needed = "a table of generating units" if name == "dispatch" else "a network with buses and branches"
+        needed = (
+            "a table of generating units, such as units.csv"
+            if name == "dispatch"
+            else "a network with buses and branches"
+        )
         raise InputError(f"{case.name} does not suit the {name} problem, which needs {needed}.")
     return kind(case, kind.scenario_type.of(scenario))

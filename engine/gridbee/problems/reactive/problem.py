@@ -108,6 +108,8 @@ class Reactive(Problem[Grid, ReactiveScenario]):
             return f"These settings lose {after.loss_mw:.3f} MW within every limit; the case's own give no power flow."
         verb = "falls" if after.loss_mw <= self._before.loss_mw else "rises"
         change = f"The loss {verb} from {self._before.loss_mw:.3f} to {after.loss_mw:.3f} MW"
+        if f"{after.loss_mw:.3f}" == f"{self._before.loss_mw:.3f}":
+            change = f"The loss stays at {after.loss_mw:.3f} MW"
         if self.scenario.voltage_weight:
             deviations = self._deviation_pu(self._before), self._deviation_pu(after)
             change += " and the voltage deviation goes from {:.3f} to {:.3f} pu".format(*deviations)
