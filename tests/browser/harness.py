@@ -77,6 +77,19 @@ def settle(page):
     assert page.get_by_test_id("stException").count() == 0
 
 
+def open_tab(page, name):
+    """A click that lands while the script is still drawing the tabs can be lost, so it waits first."""
+    tab = page.get_by_role("tab", name=name, exact=True)
+    expect(tab).to_be_visible()
+    for _ in range(3):
+        settle(page)
+        tab.click()
+        settle(page)
+        if tab.get_attribute("aria-selected") == "true":
+            return
+    raise AssertionError(f"the tab {name} does not open")
+
+
 def choose(page, label, option):
     box = page.get_by_test_id("stSelectbox").filter(has=page.get_by_label(label)).get_by_role("combobox")
     box.click()

@@ -1,10 +1,10 @@
 from playwright.sync_api import expect
 
-from tests.browser.harness import choose, metric, settle
+from tests.browser.harness import choose, metric, open_tab, settle
 
 
-def click(page, name, role="button"):
-    page.get_by_role(role, name=name, exact=name != "Optimize").click()
+def click(page, name):
+    page.get_by_role("button", name=name, exact=name != "Optimize").click()
     settle(page)
 
 
@@ -33,7 +33,7 @@ def test_optimize_change_the_demand_and_check_a_dispatch(page, address):
 
     choose(page, "Case", "ed6")
     settle(page)
-    click(page, "Check a dispatch", "tab")
+    open_tab(page, "Check a dispatch")
     enter(page, "Outputs in MW, from a paper or a spreadsheet", "447.4970 173.3221 263.4745 139.0594 165.4761 87.1280")
     click(page, "Check")
     expect(metric(page, "True cost")).to_have_text("15,449.88 $/h")
@@ -71,7 +71,7 @@ def test_an_uploaded_fleet_is_edited_and_scheduled(page, address):
 
 def test_a_comparison_is_cancelled_and_then_run(page, address):
     page.goto(f"{address}/dispatch?case=ed3")
-    click(page, "Compare", "tab")
+    open_tab(page, "Compare")
     enter(page, "Evaluations a trial", "1000000")
     page.get_by_role("button", name="Compare", exact=True).click()
     expect(page.get_by_text("of 40 trials done")).to_be_visible()

@@ -7,7 +7,7 @@ from playwright.sync_api import expect
 
 import gridbee
 from gridbee.files.catalogue import bundled_cases
-from tests.browser.harness import choose, click_point, metric, new_visitor, running_server, settle
+from tests.browser.harness import choose, click_point, metric, new_visitor, open_tab, running_server, settle
 
 
 def button(page, name):
@@ -61,12 +61,12 @@ def test_straight_to_the_page_of_a_fresh_server_optimize_and_click_a_branch(brow
 def test_from_the_optimum_to_a_plan_a_front_and_outages(page, address):
     page.goto(f"{address}/reconfiguration?case=feeder16&run=1")
     expect(metric(page, "Loss")).to_have_text("466.13 kW")
-    page.get_by_role("tab", name="Switching plan").click()
+    open_tab(page, "Switching plan")
     button(page, "Make the plan").click()
     expect(page.get_by_text("4 operations. No customer loses supply")).to_be_visible()
     assert downloaded(page, "Checklist").decode("utf-8-sig").splitlines()[1].startswith("1,close,")
 
-    page.get_by_role("tab", name="Trade-offs").click()
+    open_tab(page, "Trade-offs")
     page.get_by_text("All four objectives").click()
     button(page, "Find the Pareto front").click()
     expect(page.get_by_text("Click a point")).to_be_visible()
@@ -74,11 +74,11 @@ def test_from_the_optimum_to_a_plan_a_front_and_outages(page, address):
     click_point(page, "Front", 0, chart=1)
     expect(button(page, "Take it to the main diagram")).to_be_visible()
 
-    page.get_by_role("tab", name="Outages").click()
+    open_tab(page, "Outages")
     button(page, "Restore after every single outage").click()
     expect(page.get_by_text("of 13 outages")).to_be_visible()
 
-    page.get_by_role("tab", name="Day or year").click()
+    open_tab(page, "Day or year")
     button(page, "Find the least energy loss").click()
     expect(page.get_by_text("the energy loss falls from")).to_be_visible()
     settle(page)
@@ -121,7 +121,7 @@ def test_an_upload_is_solved_survives_a_bad_one_and_is_nobody_elses(page, addres
     expect(metric(stranger, "Loss")).to_have_text("202.68 kW")
     stranger.context.close()
 
-    page.get_by_role("tab", name="Downloads").click()
+    open_tab(page, "Downloads")
     sheet = openpyxl.load_workbook(io.BytesIO(downloaded(page, "Tables (Excel)")))["Switching"]
     assert [cell.value for cell in sheet["B"][1:]] == [7, 8, 14, 15]
     saved = downloaded(page, "Saved run")
@@ -130,7 +130,7 @@ def test_an_upload_is_solved_survives_a_bad_one_and_is_nobody_elses(page, addres
     expect(page.get_by_text("A run from a Downloads tab")).to_be_visible()
     settle(page)
     upload(page, {"run.json": saved.decode()})
-    page.get_by_role("tab", name="Repeat").click()
+    open_tab(page, "Repeat")
     button(page, "Repeat the run").click()
     expect(page.get_by_text("The same solution.")).to_be_visible()
 

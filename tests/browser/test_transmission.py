@@ -1,6 +1,6 @@
 from playwright.sync_api import expect
 
-from tests.browser.harness import choose, metric, settle
+from tests.browser.harness import choose, metric, open_tab, settle
 
 
 def press(page, name, role="button"):
@@ -14,7 +14,7 @@ def test_reactive_from_one_click_to_the_papers_table(page, address):
     press(page, "Optimize")
     expect(metric(page, "Loss")).to_have_text("24.480 MW")
 
-    press(page, "What-if", "tab")
+    open_tab(page, "What-if")
     expect(metric(page, "Loss")).to_have_count(2)
     settle(page)
     box = page.get_by_role("combobox", name="Take out branch")
@@ -25,11 +25,11 @@ def test_reactive_from_one_click_to_the_papers_table(page, address):
     page.keyboard.press("Escape")
     expect(metric(page, "Limits broken").last).to_have_text("3")
 
-    press(page, "Outages", "tab")
+    open_tab(page, "Outages")
     press(page, "Screen outages")
     expect(page.get_by_text("pandapower agrees on a sample of 8")).to_be_visible()
 
-    press(page, "Check settings", "tab")
+    open_tab(page, "Check settings")
     press(page, "Paste the paper's Table II")
     expect(page.get_by_text("lose 42.344 MW and break limits: 11 on voltage, 5 on generator Q")).to_be_visible()
 
@@ -42,7 +42,7 @@ def test_facts_from_a_published_scenario_to_devices_placed_by_hand(page, address
     press(page, "Optimize")
     expect(metric(page, "Total cost")).to_have_text("13,594.45 $/h")
 
-    press(page, "What-if", "tab")
+    open_tab(page, "What-if")
     press(page, "TCSC on branch 9")
     expect(metric(page, "Total cost").last).to_have_text("13,596.28 $/h")
     press(page, "SVC at bus 9")
@@ -52,6 +52,6 @@ def test_facts_from_a_published_scenario_to_devices_placed_by_hand(page, address
     press(page, "Add")
     expect(metric(page, "Total cost").last).to_have_text("13,596.28 $/h")
 
-    press(page, "Number of devices", "tab")
+    open_tab(page, "Number of devices")
     press(page, "Trace the cost")
     expect(page.get_by_text("Generation alone")).to_be_visible()
