@@ -19,7 +19,7 @@ _NO_TIES = "This feeder has no ties of its own. To reconfigure it, list one or m
 
 def edit_ties(case: Grid) -> Grid:
     """In the sidebar; but on the page itself, and open, for a feeder that has none."""
-    has_ties = len(case.branches) > len(case.buses) - case.is_source.sum()
+    has_ties = case.loop_count > 0
     key = f"ties:{digest(case.buses.ids, case.branches.ids)}"
     if key not in st.session_state:  # an editor forgets its rows while it is off the screen
         st.session_state[f"first-{key}"] = st.session_state.get(f"last-{key}", _linked_ties(case))

@@ -15,13 +15,13 @@ from gridbee.model.result import Result
 
 def feeder_diagram(case: Grid, result: Result, layout: Layout, *compared: FlowState | None) -> go.Figure:
     """A result's configuration, with what differs from the case standing out. It is drawn even without a flow."""
-    branches, rows = case.branches, np.arange(len(case.branches))
-    closed = ~np.isin(rows, [branches.position(key) for key in result.solution["open_branches"]])
-    in_loop = np.isin(rows, [branches.position(key) for key in result.details["loop_branches"]])
+    branches = case.branches
+    closed = ~branches.mask(result.solution["open_branches"])
+    in_loop = branches.mask(result.details["loop_branches"])
     grid = case.with_branches(closed=closed) if result.after is None else result.after.grid
     levels = len(np.unique(layout.points[:, 1]))
     diagram = Diagram(grid, result.after, layout, height=int(np.clip(200 + 22 * levels, 320, 640)))
-    is_out = np.isin(rows, [branches.position(key) for key in result.scenario["outages"]])
+    is_out = branches.mask(result.scenario["outages"])
     diagram.draw(branches.closed & ~is_out, in_loop, voltage_colouring(result.after, result.before, *compared))
     diagram.mark_branches(is_out, "Out of service", "star-triangle-down", PURPLE)
     return diagram.finish()

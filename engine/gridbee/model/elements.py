@@ -1,6 +1,7 @@
 """The tables of a grid, one array a column. Change them with `dataclasses.replace`, never in place."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass, field, fields, replace
 from enum import IntEnum
 from functools import cached_property
@@ -62,6 +63,10 @@ class Elements:
         if found is None:
             raise InputError(f"The case has no {self.noun} {text}.")
         return found
+
+    def mask(self, keys: Iterable[Id]) -> Flags:
+        """True in the rows of these ids."""
+        return np.isin(np.arange(len(self)), [self.position(key) for key in keys])
 
     def ids_at(self, rows: Flags | Ints) -> list[Id]:
         """The ids of the rows that a mask or a list of positions selects."""

@@ -62,6 +62,22 @@ class Grid:
         """Amperes in one per unit of current, at each bus."""
         return 1000 * BASE_MVA / (math.sqrt(3) * self.buses.kv)
 
+    @property
+    def rated_mva(self) -> Floats:
+        """Each branch's tighter rating, with amperes taken at the from end's rated voltage; NaN without any."""
+        branches = self.branches
+        from_current = math.sqrt(3) * self.buses.kv[branches.from_bus] * branches.max_a / 1000
+        return np.asarray(np.fmin(branches.rating_mva, from_current))
+
+    @property
+    def loop_count(self) -> int:
+        """With every branch closed, and a path between two sources counting as a loop."""
+        return len(self.branches) - len(self.buses) + int(self.is_source.sum())
+
+    def load_kw(self, buses: Flags) -> float:
+        """What the customers at these buses draw. A negative load is no customer."""
+        return 1000 * float(self.buses.p_mw[buses].clip(0).sum())
+
     def islands(self, conducting: Flags | None = None) -> Ints:
         """A label for each bus, equal where conducting branches (by default the closed ones) join them."""
         used = self.branches.closed if conducting is None else conducting

@@ -1,7 +1,6 @@
 """A grid as a MATPOWER case."""
 
 import io
-import math
 import re
 from typing import Any
 
@@ -65,7 +64,6 @@ def _matrices(grid: Grid) -> dict[str, Floats]:
     buses, branches, units = grid.buses, grid.branches, grid.generators
     numbers = np.array(buses.ids if _has_own_numbers(grid) else range(1, len(buses) + 1))
     shunts = buses.shunt_mw + 1j * buses.shunt_mvar + lumped_shunts_mva(grid)
-    rating_mva = np.fmin(branches.rating_mva, math.sqrt(3) * buses.kv[branches.from_bus] * branches.max_a / 1000)
     matrices = {
         "bus": _side_by_side(
             *(numbers, buses.kind, buses.p_mw - buses.injected_mw, buses.q_mvar - buses.injected_mvar),
@@ -81,7 +79,7 @@ def _matrices(grid: Grid) -> dict[str, Floats]:
             *(
                 np.where(branches.is_coupler, _COUPLER_X_PU, branches.x_pu),
                 branches.b_pu,
-                np.nan_to_num(rating_mva),
+                np.nan_to_num(grid.rated_mva),
                 0,
                 0,
             ),

@@ -34,7 +34,7 @@ class NetworkScenario(Options):
         factors = np.full(len(buses), self.load_scale)
         for bus, factor in self.bus_load.items():
             factors[buses.position(bus)] *= factor
-        out = np.isin(np.arange(len(branches)), [branches.position(branch) for branch in self.outages])
+        out = branches.mask(self.outages)
         changed = grid.with_buses(
             p_mw=buses.p_mw * factors,
             q_mvar=buses.q_mvar * factors,

@@ -47,8 +47,7 @@ class Reconfiguration(Problem[Grid, ReconfigurationScenario]):
         super().__init__(case, scenario)
         self.setting = Setting(case, scenario)
         self.unit = "weighted" if not scenario.is_loss_alone else "kW" if scenario.profile is None else "kWh"
-        self.loop_count = len(case.branches) - len(case.buses) + int(case.is_source.sum())
-        self.default_budget = min(1000 * max(self.loop_count, 5), 100_000)
+        self.default_budget = min(1000 * max(case.loop_count, 5), 100_000)
 
     @cached_property
     def before(self) -> Appraisal:
@@ -75,7 +74,7 @@ class Reconfiguration(Problem[Grid, ReconfigurationScenario]):
 
     @cached_property
     def gear(self) -> Switchgear:
-        if self.loop_count <= 0 and not self.scenario.outages:
+        if self.case.loop_count <= 0 and not self.scenario.outages:
             raise InputError(NO_TIES.format(self.case.name))
         if self.scenario.priority == "loss":
             return self.setting.gear(self.weights)
@@ -171,7 +170,7 @@ class Reconfiguration(Problem[Grid, ReconfigurationScenario]):
 
     def _assumptions(self) -> list[str]:
         notes = []
-        if self.weights[1] and np.isnan(self.setting.own_rating_mva).any():
+        if self.weights[1] and np.isnan(self.setting.grid.rated_mva).any():
             notes.append(
                 f"For the balance, a branch without a rating counts as {self.setting.assumed_rating_mva:g} MVA."
             )
@@ -180,9 +179,8 @@ class Reconfiguration(Problem[Grid, ReconfigurationScenario]):
         return notes
 
     def solved_case(self, solution: Json) -> Grid:
-        full = {"load": 1.0, "solar": 1.0} if self.scenario.profile is None else self.setting.periods[-1]
         setting, closed = self.setting.read(solution)
-        solved = setting.grid_at(closed, full)
+        solved = setting.grid_at(closed, setting.periods[-1])
         return solved.with_branches(switchable=self.case.branches.switchable & ~self.setting.out)
 
     def warm_up(self, method: str) -> None:

@@ -1,13 +1,12 @@
 """A feeder under its scenario: the data that the search and the verification both start from."""
 
 import copy
-import math
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from gridbee.model.elements import Branches, LiveEnd
+from gridbee.model.elements import LiveEnd
 from gridbee.model.errors import InputError
 from gridbee.model.grid import Grid
 from gridbee.model.options import require
@@ -24,8 +23,8 @@ class Setting:
     def __init__(self, case: Grid, scenario: ReconfigurationScenario) -> None:
         self.scenario = scenario
         grid = scenario.apply(case)
-        self.locked = _mask(grid.branches, scenario.locks)
-        self.out = _mask(grid.branches, scenario.outages)
+        self.locked = grid.branches.mask(scenario.locks)
+        self.out = grid.branches.mask(scenario.outages)
         self.grid = grid.with_branches(switchable=grid.branches.switchable & ~self.locked)
         self.parallels = Parallels.of(self.grid)
         self.periods = periods_of(scenario.profile)
@@ -39,20 +38,14 @@ class Setting:
         return self.grid.supplied(self.grid.branches.closed | self.grid.branches.switchable)
 
     @cached_property
-    def own_rating_mva(self) -> Floats:
-        branches = self.grid.branches
-        from_current = math.sqrt(3) * self.grid.buses.kv[branches.from_bus] * branches.max_a / 1000
-        return np.asarray(np.fmin(branches.rating_mva, from_current))
-
-    @cached_property
     def assumed_rating_mva(self) -> float:
         """What an unrated branch counts as in the balance objective."""
-        largest = np.nan_to_num(self.own_rating_mva).max()
+        largest = np.nan_to_num(self.grid.rated_mva).max()
         return float(self.scenario.balance_rating_mva or largest or DEFAULT_BALANCE_MVA)
 
     @cached_property
     def balance_mva(self) -> Floats:
-        return np.nan_to_num(self.own_rating_mva, nan=self.assumed_rating_mva)
+        return np.nan_to_num(self.grid.rated_mva, nan=self.assumed_rating_mva)
 
     def gear(self, weights: tuple[float, float, float, float]) -> Switchgear:
         cap = NO_CAP if self.scenario.max_switching is None else self.scenario.max_switching
@@ -96,7 +89,7 @@ class Setting:
         live_end = branches.live_end.copy()
         for names, other_end in ((branches.from_switch, LiveEnd.TO), (branches.to_switch, LiveEnd.FROM)):
             live_end[branches.opens_at_either_end & np.array([name in switches for name in names])] = other_end
-        return self.with_live_ends(live_end), ~(_mask(branches, listed) | self.out)
+        return self.with_live_ends(live_end), ~(branches.mask(listed) | self.out)
 
     def solution_of(self, closed: Flags) -> Json:
         branches = self.grid.branches
@@ -105,9 +98,5 @@ class Setting:
             found["open_switches"] = [name for row in np.flatnonzero(~closed) for name in branches.switches_of(row)]
         if self.out.any():
             dark = ~self.grid.supplied(closed)
-            found["unserved_kw"] = round(1000 * float(self.grid.buses.p_mw[dark].clip(0).sum()), 6)
+            found["unserved_kw"] = round(self.grid.load_kw(dark), 6)
         return found
-
-
-def _mask(branches: Branches, ids: Any) -> Flags:
-    return np.isin(np.arange(len(branches)), [branches.position(key) for key in ids])

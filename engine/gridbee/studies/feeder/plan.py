@@ -61,7 +61,7 @@ def _step(setting: Setting, branch: int, closed: Flags, checked: Appraisal) -> J
         "state": "loop" if loops else "radial",
         "loss_kw": figures.get("loss_kw"),
         "v_min_pu": figures.get("v_min_pu"),
-        "unserved_kw": 1000 * grid.buses.p_mw[~lit].clip(0).sum(),
+        "unserved_kw": grid.load_kw(~lit),
         "violations": messages[:3] + ([f"And {len(messages) - 3} more."] if len(messages) > 3 else []),
     }
 
@@ -70,7 +70,7 @@ def _summary(setting: Setting, target: Flags, rows: list[Json], flagged: list[in
     if not rows:
         return "There is nothing to switch."
     grid = setting.grid
-    shed_kw = 1000 * grid.buses.p_mw[grid.supplied() & ~grid.supplied(target)].clip(0).sum()
+    shed_kw = grid.load_kw(grid.supplied() & ~grid.supplied(target))
     supply = f"{shed_kw:,.6g} kW is shed on purpose, and no other" if shed_kw else "No"
     limits = f"Limits are broken at step {listed(flagged)}." if flagged else "Every step is within limits."
     return f"{len(rows)} operations. {supply} customer loses supply on the way. {limits}"

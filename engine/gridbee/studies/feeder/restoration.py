@@ -61,7 +61,7 @@ def _checked(answers: list[tuple[Id, Reconfiguration, Answer]]) -> list[Json]:
         rows.append(
             {
                 "outage": branch,
-                "interrupted_kw": 1000 * grid.buses.p_mw[~grid.supplied()].clip(0).sum(),
+                "interrupted_kw": grid.load_kw(~grid.supplied()),
                 "unserved_kw": answer.solution["unserved_kw"],
                 "operations": int(np.sum(closed != branches.closed)),
                 "close": branches.ids_at(closed & ~branches.closed),
