@@ -5,8 +5,7 @@ import pytest
 
 import gridbee
 from gridbee.flow.verdict import power_flows
-from gridbee.model.elements import BusKind, Generators
-from gridbee.model.stacking import concatenated
+from gridbee.model.elements import BusKind, Generators, concatenated
 from gridbee.problems.reconfiguration import scoring, topology
 from gridbee.problems.reconfiguration.appraisal import appraise_flow
 from gridbee.problems.registry import pose

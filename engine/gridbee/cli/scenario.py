@@ -29,6 +29,28 @@ _OPTIONS: dict[str, tuple[str, Any, str, str, str]] = {
     "v_min": ("--v-min", float, "PU", "Lowest voltage at every bus.", NETWORKS),
     "v_max": ("--v-max", float, "PU", "Highest voltage at every bus.", NETWORKS),
     "outages": ("--outage", _REPEATED, "BRANCH", "Take a branch out. Repeatable.", NETWORKS),
+    "rating_factor": ("--rating-factor", float, "X", "Multiply every rating.", NETWORKS),
+    "lift_placeholder_ratings": (
+        "--lift-placeholder-ratings",
+        bool,
+        "",
+        "Treat a rating of 99.999 MVA as no rating.",
+        NETWORKS,
+    ),
+    "existing_violations": (
+        "--existing-violations",
+        str,
+        "repair|tolerate",
+        "What to do about limits that the case already breaks.",
+        NETWORKS,
+    ),
+    "switchable": (
+        "--switchable",
+        _REPEATED,
+        "file|all|BRANCH",
+        "What may switch: the file's switches, every line, or only these branches. Repeatable.",
+        FEEDERS,
+    ),
     "weights": ("--weights", str, "L,B,V,S", "Weights of loss, balance, voltage and switching.", FEEDERS),
     "scaling": ("--scaling", str, "relative|raw", "How weighted objectives are scaled.", FEEDERS),
     "locks": ("--lock", _REPEATED, "BRANCH", "Keep a branch as it is. Repeatable.", FEEDERS),
@@ -94,6 +116,8 @@ def _scenario(chosen: Json) -> Json:
     settings = {name: _json_or_text(value) for name, value in pairs("--set", chosen.pop("settings", None)).items()}
     for name in {"bus_load", "solar_kw"} & chosen.keys():
         chosen[name] = pairs(_OPTIONS[name][0], chosen[name])
+    if "switchable" in chosen:
+        chosen["switchable"] = ",".join(chosen["switchable"])
     if "profile" in chosen:
         from gridbee.files.profile import load_profile
 

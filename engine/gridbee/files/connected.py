@@ -39,5 +39,7 @@ def without_dead_buses(place: str, grid: Grid, out_of_service: Flags, still_char
         buses=replace(buses, shunt_mw=shunts_mva.real, shunt_mvar=shunts_mva.imag).take(alive),
         branches=replace(branches, from_bus=new_row[branches.from_bus], to_bus=new_row[branches.to_bus]).take(kept),
         generators=replace(generators, bus=new_row[generators.bus]).take(alive[generators.bus]),
+        banks=replace(grid.banks, bus=new_row[grid.banks.bus]).take(alive[grid.banks.bus]),
+        resources=replace(grid.resources, bus=new_row[grid.resources.bus]).take(alive[grid.resources.bus]),
         assumptions=(*grid.assumptions, note),
     )

@@ -73,12 +73,12 @@ class Circuit:
     @cached_property
     def holds_voltage(self) -> Flags:
         """For each unit: False if it holds its reactive power instead."""
-        return np.asarray(self.grid.buses.kind[self.units.bus] != BusKind.PQ)
+        return self.grid.holds_voltage[self.unit_rows]
 
     @cached_property
     def holds_angle(self) -> Flags:
-        """For each unit: True at a slack bus, where it balances the active power."""
-        return self.grid.is_source[self.units.bus]
+        """For each unit: True if it is at a slack bus and balances the active power."""
+        return self.grid.balances[self.unit_rows]
 
     @cached_property
     def kind(self) -> Ints:
@@ -97,18 +97,21 @@ class Circuit:
 
     @cached_property
     def v_band_pu(self) -> tuple[Floats, Floats]:
-        """The tightest limits among each node's buses."""
+        """The tightest limits among each node's buses and generators."""
         live, buses = self.node_of_bus != DEAD, self.grid.buses
         low, high = np.zeros(self.size), np.full(self.size, math.inf)
         np.fmax.at(low, self.node_of_bus[live], buses.v_min[live])
         np.fmin.at(high, self.node_of_bus[live], buses.v_max[live])
+        np.fmax.at(low, self.unit_node, self.units.v_min)
+        np.fmin.at(high, self.unit_node, self.units.v_max)
         return low, high
 
     @cached_property
     def max_current_pu(self) -> tuple[Floats, Floats]:
         """Each link's rating in amperes, per unit at its from end and at its to end; NaN for none."""
         links, base_a = self.links, self.grid.base_a
-        return links.max_a / base_a[links.from_bus], links.max_a / base_a[links.to_bus]
+        from_a, to_a = links.max_end_a
+        return from_a / base_a[links.from_bus], to_a / base_a[links.to_bus]
 
     @cached_property
     def load(self) -> Complexes:

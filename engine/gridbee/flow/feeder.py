@@ -37,7 +37,7 @@ def build_feeder(grid: Grid, balance_mva: Floats, solar_mw: Floats, periods: Any
     buses, branches, generators = grid.buses, grid.branches, grid.generators
     v_set = np.nan_to_num(grid.v_set_pu)
     injected = buses.injected_mw + 1j * buses.injected_mvar
-    fixed_q_mvar = np.where(v_set[generators.bus] > 0, 0, generators.q_mvar)
+    fixed_q_mvar = np.where(grid.holds_voltage, 0, generators.q_mvar)
     np.add.at(injected, generators.bus, (generators.p_mw + 1j * fixed_q_mvar) * generators.in_service)
     ends = np.concatenate([branches.from_bus, branches.to_bus])
     order = np.argsort(ends, kind="stable")
@@ -71,14 +71,14 @@ def _branch_records(grid: Grid, balance_mva: Floats) -> Any:
         half_y=(branches.g_pu + 1j * branches.b_pu) / 2,
         open_y=branches.unloaded_y_pu * (to_stays + from_stays / branches.ratio**2),
         ratio=branches.ratio,
-        max_from_i=np.nan_to_num(branches.max_a / grid.base_a[branches.from_bus], nan=np.inf),
-        max_to_i=np.nan_to_num(branches.max_a / grid.base_a[branches.to_bus], nan=np.inf),
+        max_from_i=np.nan_to_num(branches.max_end_a[0] / grid.base_a[branches.from_bus], nan=np.inf),
+        max_to_i=np.nan_to_num(branches.max_end_a[1] / grid.base_a[branches.to_bus], nan=np.inf),
         max_s=np.nan_to_num(branches.rating_mva / BASE_MVA, nan=np.inf),
         per_rating=BASE_MVA / balance_mva,
         from_bus=branches.from_bus,
         to_bus=branches.to_bus,
         live_bus=np.where(from_stays, branches.from_bus, np.where(to_stays, branches.to_bus, -1)),
-        is_rated=np.isfinite(np.fmin(branches.max_a, branches.rating_mva)),
+        is_rated=np.isfinite(np.fmin(np.fmin(*branches.max_end_a), branches.rating_mva)),
         was_closed=branches.closed,
         is_free=branches.switchable,
     )

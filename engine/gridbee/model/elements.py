@@ -1,11 +1,12 @@
 """The tables of a grid, one array a column. Change them with `dataclasses.replace`, never in place."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, fields, replace
 from enum import IntEnum
 from functools import cached_property
-from typing import Any, ClassVar, Self
+from itertools import chain
+from typing import Any, ClassVar, Self, TypeAlias, TypeVar
 
 import numpy as np
 
@@ -68,6 +69,11 @@ class Elements:
         """True in the rows of these ids."""
         return np.isin(np.arange(len(self)), [self.position(key) for key in keys])
 
+    def label(self, row: int | np.integer) -> str:
+        """What an operator calls the element: its name if it has one of its own, together with its id."""
+        key, name = str(self.ids[row]), self.names[row]
+        return f"{name} ({key})" if name and name != key else key
+
     def ids_at(self, rows: Flags | Ints) -> list[Id]:
         """The ids of the rows that a mask or a list of positions selects."""
         return [self.ids[row] for row in np.arange(len(self))[rows]]
@@ -83,9 +89,23 @@ class Elements:
         return replace(self, **columns)
 
 
+ElementsT = TypeVar("ElementsT", bound=Elements)
+
+
+def concatenated(tables: Sequence[ElementsT]) -> ElementsT:
+    columns: dict[str, Any] = {}
+    for spec in fields(tables[0]):
+        parts = [getattr(table, spec.name) for table in tables]
+        columns[spec.name] = np.concatenate(parts) if isinstance(parts[0], np.ndarray) else tuple(chain(*parts))
+    return replace(tables[0], **columns)
+
+
 @dataclass(frozen=True, eq=False)
 class Buses(Elements):
-    """`p_mw` and `q_mvar` are the load. Injections are fixed generation, which load scaling leaves alone."""
+    """`p_mw` and `q_mvar` are the load. Injections are fixed generation, which load scaling leaves alone.
+
+    These figures and the shunts are totals: they include the grid's resources and banks.
+    """
 
     noun = "bus"
     kind: Ints = column(BusKind.PQ, np.int64)
@@ -102,6 +122,8 @@ class Buses(Elements):
     v_start_pu: Floats = column(math.nan)  # from the file's own solution, for a grid too hard to solve without it
     x: Floats = column(math.nan)
     y: Floats = column(math.nan)
+    shunt_controllable: Flags = column(True, np.bool_)  # whether the shunt, apart from its banks, may be adjusted
+    internal: Flags = column(False, np.bool_)  # a star point or an equivalent's source, which nobody can measure
 
 
 @dataclass(frozen=True, eq=False)
@@ -132,6 +154,13 @@ class Branches(Elements):
     live_end: Ints = column(LiveEnd.NEITHER, np.int64)
     from_switch: tuple[str, ...] = ()  # the name of the switch at each end, where the file has switches
     to_switch: tuple[str, ...] = ()
+    max_from_a: Floats = column(math.nan)  # a transformer's rated current differs between its ends
+    max_to_a: Floats = column(math.nan)
+    tap_controllable: Flags = column(True, np.bool_)
+    tap_position: Floats = column(math.nan)  # the operator's number for the present tap
+    tap_min_position: Floats = column(math.nan)  # the positions that give the ratios tap_min and tap_max
+    tap_max_position: Floats = column(math.nan)
+    held_to_mw: Floats = column(math.nan)  # the power into its to end that a regulating TCSC holds
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -146,6 +175,28 @@ class Branches(Elements):
     @property
     def is_transformer(self) -> Flags:
         return ~np.isnan(self.tap_ratio)
+
+    @property
+    def max_end_a(self) -> Floats:
+        """The current limit at the from ends and at the to ends, as two rows; NaN where there is none."""
+        return np.asarray(np.fmin(self.max_a, [self.max_from_a, self.max_to_a]))
+
+    def with_ratings_times(self, factor: Floats | float) -> Self:
+        """A factor of NaN lifts a rating."""
+        names = ("rating_mva", "max_a", "max_from_a", "max_to_a")
+        return replace(self, **{name: getattr(self, name) * factor for name in names})
+
+    def tap_position_at(self, ratio: Floats) -> Floats:
+        """The position that gives each ratio, which is not a whole number between taps; NaN without positions."""
+        span = np.where(self.tap_max > self.tap_min, self.tap_max - self.tap_min, math.nan)
+        share = (ratio - self.tap_min) / span
+        return np.round(self.tap_min_position + share * (self.tap_max_position - self.tap_min_position), 6) + 0.0
+
+    def tap_ratio_at(self, position: Floats) -> Floats:
+        """The ratio at each position; NaN without positions."""
+        steps = self.tap_max_position - self.tap_min_position
+        share = (position - self.tap_min_position) / np.where(steps != 0, steps, math.nan)
+        return np.asarray(self.tap_min + share * (self.tap_max - self.tap_min))
 
     @property
     def is_coupler(self) -> Flags:
@@ -184,9 +235,17 @@ class Cost:
         return float(left + (right - left) * (p_mw - left_mw) / (right_mw - left_mw))
 
 
+CapabilityCurve: TypeAlias = tuple[tuple[float, float, float], ...]
+"""Points of (MW, least MVAr, most MVAr) with rising MW. Straight lines join them, and the ends continue level."""
+
+
 @dataclass(frozen=True, eq=False)
 class Generators(Elements):
-    """Generators and sources. One at a PQ bus holds `q_mvar`; the others hold `v_pu`."""
+    """Generators and sources. One that `holds_q` or is at a PQ bus keeps `q_mvar`; the others hold `v_pu`.
+
+    Output is positive into the grid, so a flexible load has negative figures. A unit that is not `controllable`
+    keeps its set points, though a source still balances the active power.
+    """
 
     noun = "generator"
     bus: Ints = column(0, np.int64)
@@ -199,7 +258,54 @@ class Generators(Elements):
     q_max: Floats = column(math.inf)
     in_service: Flags = column(True, np.bool_)
     costs: tuple[Cost | None, ...] = ()
+    controllable: Flags = column(True, np.bool_)
+    holds_q: Flags = column(False, np.bool_)  # an inverter or a load, which never regulates its bus's voltage
+    is_load: Flags = column(False, np.bool_)  # load scaling applies to it and to its limits
+    v_min: Floats = column(math.nan)  # its own voltage limits, which apply as well as its bus's
+    v_max: Floats = column(math.nan)
+    rating_mva: Floats = column(math.nan)  # sizes an assumed Q range where the case gives none
+    q_per_p: Floats = column(math.nan)  # the MVAr for each MW of a unit that is dispatched at constant power factor
+    q_costs: tuple[Cost | None, ...] = ()  # with MVAr in place of MW
+    capability: tuple[CapabilityCurve, ...] = ()  # it applies as well as q_min and q_max
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        object.__setattr__(self, "costs", tuple(self.costs) or (None,) * len(self))
+        for name, nothing in (("costs", None), ("q_costs", None), ("capability", ())):
+            object.__setattr__(self, name, tuple(getattr(self, name)) or (nothing,) * len(self))
+
+    def q_limits_at(self, p_mw: Floats) -> tuple[Floats, Floats]:
+        """The least and the most MVAr at these outputs, with the capability curves."""
+        low, high = self.q_min.copy(), self.q_max.copy()
+        for row, curve in enumerate(self.capability):
+            if curve:
+                points_mw, least, most = zip(*curve, strict=True)
+                low[row] = max(low[row], np.interp(p_mw[row], points_mw, least))
+                high[row] = min(high[row], np.interp(p_mw[row], points_mw, most))
+        return low, high
+
+    def with_loads_times(self, bus_factors: Floats) -> Self:
+        """The loads among these units, and their limits, multiplied by their buses' factors."""
+        if not self.is_load.any():
+            return self
+        factors = np.where(self.is_load, bus_factors[self.bus], 1)
+        figures = {name: getattr(self, name) for name in ("p_mw", "q_mvar", "p_min", "p_max", "q_min", "q_max")}
+        return replace(self, **{name: own * np.where(np.isinf(own), 1, factors) for name, own in figures.items()})
+
+
+@dataclass(frozen=True, eq=False)
+class Banks(Elements):
+    """Capacitor and reactor banks, which switch in equal steps from 0 to `max_step`."""
+
+    noun = "bank"
+    bus: Ints = column(0, np.int64)
+    step_mvar: Floats = column(0)  # of one step at 1 pu; positive is capacitive
+    step_mw: Floats = column(0)  # the loss of one step at 1 pu
+    step: Floats = column(0)
+    max_step: Floats = column(1)
+    controllable: Flags = column(True, np.bool_)
+
+    def mva_at_buses(self, bus_count: int) -> Complexes:
+        """Their share of each bus's `shunt_mw` and `shunt_mvar`."""
+        total = np.zeros(bus_count, complex)
+        np.add.at(total, self.bus, self.step * (self.step_mw + 1j * self.step_mvar))
+        return total

@@ -20,6 +20,7 @@ class FlowState:
     from_mva: Complexes  # into each branch at its from end
     to_mva: Complexes
     generator_mva: Complexes
+    measured_loading: Floats | None = None  # pandapower's own figure, as a share of the limit; NaN where it has none
 
     @property
     def supplied(self) -> Flags:
@@ -27,7 +28,7 @@ class FlowState:
 
     @property
     def branch_loss_mw(self) -> Floats:
-        return np.asarray((self.from_mva + self.to_mva).real)
+        return np.asarray((self.from_mva + self.to_mva).real * self.grid.counts_loss)
 
     @property
     def loss_mw(self) -> float:
@@ -39,18 +40,35 @@ class FlowState:
         return np.asarray(np.maximum(abs(self.from_mva), abs(self.to_mva)))
 
     @property
-    def current_a(self) -> Floats:
-        """The larger current of each branch's two ends; NaN where the base voltage is unknown."""
+    def bus_v_pu(self) -> Floats:
+        """The voltages that can be measured: NaN at an internal bus too."""
+        return np.where(self.grid.buses.internal, math.nan, self.v_pu)
+
+    @property
+    def end_current_a(self) -> Floats:
+        """The current at the from ends and at the to ends, as two rows; NaN where the base voltage is unknown."""
         branches = self.grid.branches
         a_per_mva = self.grid.base_a / BASE_MVA / np.where(self.supplied, self.v_pu, math.inf)
-        at_from = abs(self.from_mva) * a_per_mva[branches.from_bus]
-        return np.asarray(np.maximum(at_from, abs(self.to_mva) * a_per_mva[branches.to_bus]))
+        return np.stack(
+            [abs(self.from_mva) * a_per_mva[branches.from_bus], abs(self.to_mva) * a_per_mva[branches.to_bus]]
+        )
+
+    @property
+    def current_a(self) -> Floats:
+        """The larger current of each branch's two ends."""
+        return np.asarray(np.maximum(*self.end_current_a))
+
+    @property
+    def current_loading(self) -> Floats:
+        """Each branch's share of its current limit, at the end where that is larger; NaN where it has none."""
+        computed = np.fmax(*(self.end_current_a / self.grid.branches.max_end_a))
+        measured = computed if self.measured_loading is None else self.measured_loading
+        return np.where(np.isnan(measured), computed, measured)
 
     @property
     def loading(self) -> Floats:
         """Each branch's share of its tighter rating; NaN where it has none."""
-        branches = self.grid.branches
-        return np.asarray(np.fmax(self.flow_mva / branches.rating_mva, self.current_a / branches.max_a))
+        return np.asarray(np.fmax(self.flow_mva / self.grid.branches.rating_mva, self.current_loading))
 
     def voltage_violations(self) -> list[Violation]:
         """Buses outside their band, the worst first."""
@@ -69,17 +87,18 @@ class FlowState:
     def branch_violations(self) -> list[Violation]:
         """Branches above their rating in MVA or in amperes, the worst first."""
         branches, found = self.grid.branches, []
-        flow_mva = self.flow_mva
-        for kind, unit, values, limits in (
-            ("rating", "MVA", flow_mva, branches.rating_mva),
-            ("current", "A", self.current_a, branches.max_a),
+        flow_mva, limits_a = self.flow_mva, branches.max_end_a
+        from_share, to_share = np.nan_to_num(self.end_current_a / limits_a)
+        for kind, unit, loading, limits in (
+            ("rating", "MVA", flow_mva / branches.rating_mva, branches.rating_mva),
+            ("current", "A", self.current_loading, np.where(from_share >= to_share, *limits_a)),
         ):
-            excess_mva = np.nan_to_num(flow_mva * (1 - limits / np.maximum(values, 1e-12)))
+            excess_mva = np.nan_to_num(flow_mva * (1 - 1 / np.maximum(loading, 1e-12)))
             for row in _worst_first(excess_mva, excess_mva > POWER_TOLERANCE_MVA):
-                branch, value, limit = branches.ids[row], float(values[row]), float(limits[row])
+                branch, value, limit = branches.ids[row], float(loading[row] * limits[row]), float(limits[row])
                 message = (
-                    f"Branch {branch} carries {value:.5g} {unit}, "
-                    f"{value - limit:.3g} {unit} above its limit of {limit:g} {unit}."
+                    f"Branch {branch} carries {value:.5g} {unit}, {value - limit:.3g} {unit} above its limit of "
+                    f"{limit:g} {unit}: it is loaded to {100 * loading[row]:.1f} %."
                 )
                 found.append(Violation(kind, branch, value, limit, message))
         return found

@@ -8,10 +8,12 @@ import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
-from gridbee.model.elements import Branches, Buses, BusKind, Generators
-from gridbee.model.types import Flags, Floats, Ints, Json
+from gridbee.model.elements import Banks, Branches, Buses, BusKind, Generators, LiveEnd, concatenated
+from gridbee.model.types import Complexes, Flags, Floats, Ints, Json
 
 BASE_MVA = 100.0
+PLACEHOLDER_MVA = 99.999
+"""What pandapower's converter writes for a branch that has no rating."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,7 +29,11 @@ class Origin:
 
 @dataclass(frozen=True, eq=False)
 class Grid:
-    """A balanced three-phase network. Every slack bus has a generator in service."""
+    """A balanced three-phase network. Every slack bus has a generator in service.
+
+    `resources` are inverters, storage and flexible loads. They count in their buses' load or injection until a study
+    operates them, which makes them generators. `banks` count in their buses' shunts.
+    """
 
     name: str
     buses: Buses
@@ -35,6 +41,8 @@ class Grid:
     generators: Generators
     assumptions: tuple[str, ...] = ()
     origin: Origin | None = None
+    banks: Banks = Banks(())
+    resources: Generators = Generators(())
 
     def with_buses(self, **columns: Any) -> "Grid":
         return replace(self, buses=replace(self.buses, **columns))
@@ -45,6 +53,79 @@ class Grid:
     def with_generators(self, **columns: Any) -> "Grid":
         return replace(self, generators=replace(self.generators, **columns))
 
+    def with_loads_times(self, factors: Floats | float) -> "Grid":
+        """Every load's P and Q multiplied by its bus's factor."""
+        at_buses = np.broadcast_to(factors, len(self.buses))
+        return replace(
+            self.with_buses(p_mw=self.buses.p_mw * factors, q_mvar=self.buses.q_mvar * factors),
+            generators=self.generators.with_loads_times(at_buses),
+            resources=self.resources.with_loads_times(at_buses),
+        )
+
+    def with_outages(self, out: Flags) -> "Grid":
+        """One winding of a three-winding transformer opens at its terminal, and stays connected to the star point."""
+        branches = self.branches
+        return self.with_branches(
+            closed=branches.closed & ~out,
+            switchable=branches.switchable & ~out,
+            live_end=np.where(out & ~self.is_internal_branch, LiveEnd.NEITHER, branches.live_end),
+        )
+
+    def with_bank_steps(self, step: Floats) -> "Grid":
+        banks, buses = replace(self.banks, step=step), self.buses
+        change = banks.mva_at_buses(len(buses)) - self.banks.mva_at_buses(len(buses))
+        changed = self.with_buses(shunt_mw=buses.shunt_mw + change.real, shunt_mvar=buses.shunt_mvar + change.imag)
+        return replace(changed, banks=banks)
+
+    def with_resources_as_generators(self, chosen: Flags) -> "Grid":
+        """The chosen resources, taken out of their buses' figures and added after the generators."""
+        if not chosen.any():
+            return self
+        load, injected = self.resource_mva(chosen)
+        buses = self.buses
+        changed = self.with_buses(
+            p_mw=buses.p_mw - load.real,
+            q_mvar=buses.q_mvar - load.imag,
+            injected_mw=buses.injected_mw - injected.real,
+            injected_mvar=buses.injected_mvar - injected.imag,
+        )
+        generators = concatenated([self.generators, self.resources.take(chosen)])
+        return replace(changed, generators=generators, resources=self.resources.take(~chosen))
+
+    def resource_mva(self, chosen: Flags | bool = True) -> tuple[Complexes, Complexes]:
+        """What the chosen resources add to each bus's load, and to its injection."""
+        units = self.resources
+        output = (units.p_mw + 1j * units.q_mvar) * units.in_service * chosen
+        load, injected = np.zeros((2, len(self.buses)), complex)
+        np.add.at(load, units.bus, -output * units.is_load)
+        np.add.at(injected, units.bus, output * ~units.is_load)
+        return load, injected
+
+    @property
+    def holds_voltage(self) -> Flags:
+        """The running generators that regulate their bus's voltage."""
+        units = self.generators
+        return np.asarray(units.in_service & ~units.holds_q & (self.buses.kind[units.bus] != BusKind.PQ))
+
+    @property
+    def balances(self) -> Flags:
+        """The generators that balance the active power: the first at each slack bus, and the controllable others."""
+        units = self.generators
+        at_slack = self.holds_voltage & self.is_source[units.bus]
+        rows = np.flatnonzero(at_slack)
+        is_first = np.isin(np.arange(len(units)), rows[np.unique(units.bus[rows], return_index=True)[1]])
+        return np.asarray(is_first | (at_slack & units.controllable))
+
+    @property
+    def is_internal_branch(self) -> Flags:
+        """The windings of three-winding transformers, and the impedances inside network equivalents."""
+        return np.asarray(self.buses.internal[self.branches.from_bus] | self.buses.internal[self.branches.to_bus])
+
+    @property
+    def counts_loss(self) -> Flags:
+        """False for the impedance inside an equivalent, whose loss arises in the neighbouring network."""
+        return np.asarray(~self.is_internal_branch | self.branches.is_transformer)
+
     @property
     def is_source(self) -> Flags:
         return np.asarray(self.buses.kind == BusKind.SLACK)
@@ -53,9 +134,9 @@ class Grid:
     def v_set_pu(self) -> Floats:
         """The voltage that each bus is held at, by its first running generator; NaN at a free bus."""
         held = np.full(len(self.buses), math.nan)
-        running = np.flatnonzero(self.generators.in_service)[::-1]
+        running = np.flatnonzero(self.holds_voltage)[::-1]
         held[self.generators.bus[running]] = self.generators.v_pu[running]
-        return np.where(self.buses.kind == BusKind.PQ, math.nan, held)
+        return held
 
     @property
     def base_a(self) -> Floats:
@@ -64,10 +145,15 @@ class Grid:
 
     @property
     def rated_mva(self) -> Floats:
-        """Each branch's tighter rating, with amperes taken at the from end's rated voltage; NaN without any."""
+        """Each branch's tightest rating, with amperes taken at the bus's rated voltage; NaN without any."""
         branches = self.branches
-        from_current = math.sqrt(3) * self.buses.kv[branches.from_bus] * branches.max_a / 1000
+        end_kv = self.buses.kv[np.stack([branches.from_bus, branches.to_bus])]
+        from_current = np.fmin(*(math.sqrt(3) * end_kv * branches.max_end_a / 1000))
         return np.asarray(np.fmin(branches.rating_mva, from_current))
+
+    @property
+    def has_placeholder_rating(self) -> Flags:
+        return np.asarray(abs(self.rated_mva - PLACEHOLDER_MVA) < 1e-6)
 
     @property
     def loop_count(self) -> int:

@@ -10,6 +10,8 @@ from gridbee.model.violation import Violation
 
 FORMAT = 1
 PROOF_GAP = 1e-5
+NEXT_STEPS = "What to try next:"
+"""How the last note of an infeasible answer begins."""
 
 
 class Status(StrEnum):

@@ -1,24 +1,12 @@
 """Several grids side by side as one."""
 
 from collections.abc import Sequence
-from dataclasses import fields, replace
-from itertools import chain
-from typing import Any, TypeVar
+from dataclasses import replace
 
 import numpy as np
 
-from gridbee.model.elements import Elements
+from gridbee.model.elements import ElementsT, concatenated
 from gridbee.model.grid import Grid
-
-ElementsT = TypeVar("ElementsT", bound=Elements)
-
-
-def concatenated(tables: Sequence[ElementsT]) -> ElementsT:
-    columns: dict[str, Any] = {}
-    for spec in fields(tables[0]):
-        parts = [getattr(table, spec.name) for table in tables]
-        columns[spec.name] = np.concatenate(parts) if isinstance(parts[0], np.ndarray) else tuple(chain(*parts))
-    return replace(tables[0], **columns)
 
 
 def stacked(grids: Sequence[Grid]) -> Grid:

@@ -4,10 +4,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from gridbee.model.elements import Branches
+from gridbee.model.elements import Branches, concatenated
 from gridbee.model.grid import BASE_MVA, Grid
 from gridbee.model.options import Options, require
-from gridbee.model.stacking import concatenated
 from gridbee.model.types import Id
 
 

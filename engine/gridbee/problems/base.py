@@ -57,6 +57,7 @@ class Verdict:
     notes: tuple[str, ...] = ()
     before: FlowState | None = None
     after: FlowState | None = None
+    next_steps: tuple[str, ...] = ()  # what to try if a search ends here without a feasible point
 
 
 class Problem(ABC, Generic[CaseT, ScenarioT]):

@@ -9,7 +9,7 @@ from gridbee.model.errors import InputError, listed
 from gridbee.model.options import Options, require
 from gridbee.model.plain import to_plain
 from gridbee.model.request import Request
-from gridbee.model.result import PROOF_GAP, Result, Status, relative_gap
+from gridbee.model.result import NEXT_STEPS, PROOF_GAP, Result, Status, relative_gap
 from gridbee.model.types import Json
 from gridbee.optimizers.clock import Clock, Watcher
 from gridbee.optimizers.registry import OPTIMIZERS, ParameterError
@@ -153,6 +153,8 @@ def _result(
     if not verified:
         claimed = "no objective" if answer.objective is None else f"{answer.objective:.8g} {posed.unit}"
         notes.append(f"The search ({claimed}, {answer.status}) and the independent check disagree. Shown is the check.")
+    if not feasible and request.method != "check" and verdict.next_steps:
+        notes.append(f"{NEXT_STEPS} {' '.join(verdict.next_steps)}")
     return Result(
         problem=posed.name,
         case=posed.case.name,

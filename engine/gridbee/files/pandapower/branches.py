@@ -9,10 +9,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gridbee.model.elements import Branches, LiveEnd
+from gridbee.model.elements import Branches, LiveEnd, concatenated
 from gridbee.model.grid import BASE_MVA
 from gridbee.model.net_tables import has_plain_taps
-from gridbee.model.stacking import concatenated
 from gridbee.model.types import Floats
 
 _UNRATED_KA, _UNRATED_MVA = 999, 9899  # converters write such figures for no limit

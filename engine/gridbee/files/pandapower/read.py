@@ -14,11 +14,10 @@ from gridbee.files.limits import MAX_BRANCHES, MAX_BUSES, check_count
 from gridbee.files.pandapower.branches import labels, read_branches
 from gridbee.files.pandapower.support import inspect_net
 from gridbee.files.table import Findings
-from gridbee.model.elements import Buses, BusKind, Cost, Generators
+from gridbee.model.elements import Buses, BusKind, Cost, Generators, concatenated
 from gridbee.model.errors import Fault, InputError
 from gridbee.model.grid import Grid, Origin
 from gridbee.model.net_tables import is_table, raw_table, typed_tables
-from gridbee.model.stacking import concatenated
 from gridbee.model.types import Complexes, Floats, Json
 
 _LARGEST_INDEX = 20_000_000  # pandapower allocates arrays as long as the largest bus index

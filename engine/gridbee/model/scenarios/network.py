@@ -1,11 +1,11 @@
 """The changes that every network problem takes."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from typing import Literal
 
 import numpy as np
 
-from gridbee.model.elements import LiveEnd
 from gridbee.model.grid import Grid
 from gridbee.model.options import Options, require
 from gridbee.model.types import Id
@@ -13,16 +13,28 @@ from gridbee.model.types import Id
 
 @dataclass(frozen=True, kw_only=True)
 class NetworkScenario(Options):
-    """Load factors (P and Q alike), a voltage band for every bus, and branches out of service."""
+    """Load factors (P and Q alike), a voltage band for every bus, ratings, and branches out of service."""
 
     load_scale: float = 1.0
     bus_load: Mapping[Id, float] = field(default_factory=dict)
     v_min: float | None = None
     v_max: float | None = None
     outages: tuple[Id, ...] = ()
+    rating_factor: float = 1.0
+    lift_placeholder_ratings: bool = False
+    existing_violations: Literal["repair", "tolerate"] | None = None  # None is the study's own default
+
+    @property
+    def tolerates(self) -> bool:
+        """Whether a limit that the case already breaks moves to its present value."""
+        return self.existing_violations == "tolerate"
 
     def validate(self) -> None:
         require(0 <= self.load_scale <= 1000, f"load_scale must be from 0 to 1000, not {self.load_scale:g}.")
+        require(
+            0 < self.rating_factor <= 1e6,
+            f"rating_factor must be above 0 and at most a million, not {self.rating_factor:g}.",
+        )
         for bus, factor in self.bus_load.items():
             require(0 <= factor <= 1e6, f"The load factor of bus {bus} must be from 0 to a million, not {factor:g}.")
         for name, limit in (("v_min", self.v_min), ("v_max", self.v_max)):
@@ -34,16 +46,15 @@ class NetworkScenario(Options):
         factors = np.full(len(buses), self.load_scale)
         for bus, factor in self.bus_load.items():
             factors[buses.position(bus)] *= factor
-        out = branches.mask(self.outages)
-        changed = grid.with_buses(
-            p_mw=buses.p_mw * factors,
-            q_mvar=buses.q_mvar * factors,
-            v_min=buses.v_min if self.v_min is None else self.v_min,
-            v_max=buses.v_max if self.v_max is None else self.v_max,
-        ).with_branches(
-            closed=branches.closed & ~out,
-            switchable=branches.switchable & ~out,
-            live_end=np.where(out, LiveEnd.NEITHER, branches.live_end),
+        lifted = grid.has_placeholder_rating & self.lift_placeholder_ratings
+        changed = (
+            replace(grid, branches=branches.with_ratings_times(np.where(lifted, np.nan, self.rating_factor)))
+            .with_loads_times(factors)
+            .with_outages(branches.mask(self.outages))
+            .with_buses(
+                v_min=buses.v_min if self.v_min is None else np.where(buses.internal, buses.v_min, self.v_min),
+                v_max=buses.v_max if self.v_max is None else np.where(buses.internal, buses.v_max, self.v_max),
+            )
         )
         low, high = changed.buses.v_min, changed.buses.v_max
         row = int(np.argmax(low - high))
