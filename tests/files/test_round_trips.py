@@ -1,6 +1,6 @@
 import contextlib
 import json
-from dataclasses import fields, replace
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -19,6 +19,7 @@ from gridbee.flow.verdict import power_flow
 from gridbee.model.plain import digest, to_plain
 from gridbee.studies.saved_run import read_run, run_bytes
 from tests.feeders import random_feeder
+from tests.files.equipped import assert_same
 
 WRITERS = {
     ".xlsx": lambda grid: workbook_bytes(case_tables(grid)),
@@ -31,16 +32,6 @@ names = st.text("abÄé=+-@'\"<>,;%$ 7", max_size=8).map(lambda name: " ".join(n
 feeders = st.builds(
     random_feeder, st.integers(0, 10**6), st.just(6), st.integers(0, 3), st.integers(1, 2), st.booleans(), st.booleans()
 )
-
-
-def assert_same(one, other):
-    for table in ("buses", "branches", "generators"):
-        for column in fields(getattr(one, table)):
-            written, read = (getattr(getattr(grid, table), column.name) for grid in (one, other))
-            if isinstance(written, np.ndarray):
-                np.testing.assert_allclose(1.0 * read, 1.0 * written, rtol=1e-12, atol=1e-12, err_msg=column.name)
-            else:
-                assert read == written
 
 
 @settings(max_examples=30)

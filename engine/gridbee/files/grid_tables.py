@@ -2,20 +2,20 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
 from gridbee.files import grid_columns as layout
+from gridbee.files.equipment_tables import with_equipment
+from gridbee.files.generator_table import check_set_points, generators_from
 from gridbee.files.limits import MAX_BRANCHES, MAX_BUSES, check_count
-from gridbee.files.numbers import NumberStyle
 from gridbee.files.raw_table import RawTable
 from gridbee.files.table import Findings, Table, has_columns, parse_table
-from gridbee.model.elements import Branches, Buses, BusKind, Cost, Generators
+from gridbee.files.tap_changers import tap_columns
+from gridbee.model.elements import Branches, Buses, BusKind, Generators
 from gridbee.model.errors import Fault, InputError
 from gridbee.model.grid import BASE_MVA, Grid
-from gridbee.model.types import Floats
 
 
 def grid_from_tables(name: str, tables: Mapping[str, RawTable]) -> Grid:
@@ -42,7 +42,12 @@ def grid_from_tables(name: str, tables: Mapping[str, RawTable]) -> Grid:
     check_count(buses.place, len(buses), MAX_BUSES, "buses")
     _check_rows(buses, branches)
     grid = _feeder(name, buses, branches) if is_feeder else _network(name, buses, branches, complete["generators"])
+    grid = with_equipment(grid, tables, buses)
     _check_connected(grid, buses)
+    if is_feeder and "generators" in tables:
+        findings.assumptions.append(
+            f"{tables['generators'].place} was not used. In a feeder, give generation as injected_kw or as resources."
+        )
     findings.raise_faults()
     return replace(grid, assumptions=tuple(findings.assumptions))
 
@@ -60,7 +65,7 @@ def _check_rows(buses: Table, branches: Table) -> None:
     buses.check_order("v_min", "v_max")
     buses.reject(buses.numbers("kv") < 0, "kv", "a voltage cannot be negative.")
     buses.reject(buses.numbers("v_min") > 2, "v_min", "a voltage limit is in per unit, such as 0.95.")
-    for rating in ("max_a", "rating_mva"):
+    for rating in filter(branches.columns.__contains__, ("max_a", "rating_mva", "max_from_a", "max_to_a")):
         branches.reject(branches.numbers(rating) < 0, rating, "a rating cannot be negative.")
         if (branches.numbers(rating) == 0).any():
             branches.findings.assumptions.append(f"{branches.place}: a {rating} of 0 was read as no limit.")
@@ -80,23 +85,19 @@ def _common_branch_columns(branches: Table, buses: Table) -> dict[str, Any]:
         "names": branches["name"],
         "from_bus": from_bus,
         "to_bus": to_bus,
-        "closed": [bool(state) for state in branches["status"]],
-        "switchable": [bool(state) for state in branches["switchable"]],
-        **{rating: _limit(branches.numbers(rating)) for rating in ("max_a", "rating_mva")},
+        "closed": branches.flags("status"),
+        "switchable": branches.flags("switchable"),
+        **{rating: branches.limits(rating) for rating in ("max_a", "rating_mva")},
     }
 
 
-def _limit(ratings: Floats) -> Floats:
-    return np.where((ratings > 0) & np.isfinite(ratings), ratings, np.nan)
-
-
 def _feeder(name: str, buses: Table, branches: Table) -> Grid:
-    is_source = np.array([bool(flag) for flag in buses["source"]])
+    is_source = buses.flags("source")
     if not is_source.any() and None not in buses["source"]:
         cause = "there is no source. Mark each substation's bus with 1."
         buses.findings.faults.append(Fault(cause, buses.place, column="source"))
     buses.reject(buses.numbers("kv") == 0, "kv", "a feeder needs each bus's voltage, above 0.")
-    _check_set_points(buses)
+    check_set_points(buses)
     bus_table = Buses(
         **_common_bus_columns(buses),
         kind=np.where(is_source, BusKind.SLACK, BusKind.PQ),
@@ -118,7 +119,12 @@ def _feeder(name: str, buses: Table, branches: Table) -> Grid:
         **common, r_pu=branches.numbers("r_ohm") / base_ohm, x_pu=branches.numbers("x_ohm") / base_ohm
     )
     sources = np.flatnonzero(is_source)
-    generators = Generators(tuple(range(1, len(sources) + 1)), bus=sources, v_pu=buses.numbers("v_pu")[sources])
+    generators = Generators(
+        tuple(range(1, len(sources) + 1)),
+        bus=sources,
+        v_pu=buses.numbers("v_pu")[sources],
+        controllable=buses.flags("controllable")[sources],
+    )
     return Grid(name, bus_table, branch_table, generators)
 
 
@@ -126,71 +132,36 @@ def _network(name: str, buses: Table, branches: Table, generators: Table) -> Gri
     bus_numbers = ("p_mw", "q_mvar", "shunt_mw", "shunt_mvar", "injected_mw", "injected_mvar", "angle_deg")
     bus_table = Buses(
         **_common_bus_columns(buses),
-        **_numbers(buses, *bus_numbers, "v_start_pu"),
+        **buses.number_columns(*bus_numbers, "v_start_pu"),
+        shunt_controllable=buses.flags("shunt_controllable"),
+        internal=buses.flags("internal"),
         kind=np.array([kind or BusKind.PQ for kind in buses["type"]]),
     )
-    branches.reject(branches.numbers("tap_ratio") < 0, "tap_ratio", "a ratio cannot be negative.")
-    branches.check_order("tap_min", "tap_max")
     branches.check_order("angle_min_deg", "angle_max_deg")
     branch_table = Branches(
         **_common_branch_columns(branches, buses),
-        **_numbers(branches, "r_pu", "x_pu", "b_pu", "g_pu", "shift_deg", "tap_min", "tap_max", "tap_step"),
-        **_numbers(branches, "angle_min_deg", "angle_max_deg"),
-        tap_ratio=_limit(branches.numbers("tap_ratio")),
+        **branches.number_columns("r_pu", "x_pu", "b_pu", "g_pu", "shift_deg"),
+        **branches.number_columns("angle_min_deg", "angle_max_deg", "held_to_mw"),
+        **tap_columns(branches),
+        max_from_a=branches.limits("max_from_a"),
+        max_to_a=branches.limits("max_to_a"),
         live_end=np.array([end or 0 for end in branches["live_end"]]),
         from_switch=tuple(branches["from_switch"]),
         to_switch=tuple(branches["to_switch"]),
     )
     changes_voltage = (branch_table.ratio != 1) | (branch_table.shift_deg != 0)
     branches.reject(branch_table.is_coupler & changes_voltage, "x_pu", "a transformer needs an impedance.")
-    generator_table = _generators(generators, buses)
+    for column, ends in (("max_from_a", branch_table.from_bus), ("max_to_a", branch_table.to_bus)):
+        lacks_kv = np.isfinite(branches.limits(column)) & np.isnan(bus_table.kv[ends]) & (ends >= 0)
+        branches.reject(lacks_kv, column, "a limit in amperes needs the kv of the bus at that end.")
+    generator_table = generators_from(generators, buses)
     is_slack = bus_table.kind == BusKind.SLACK
     if not is_slack.any() and None not in buses["type"]:
         buses.findings.faults.append(Fault("there is no source: no bus is the slack.", buses.place, column="type"))
-    has_generator = np.isin(np.arange(len(buses)), generator_table.bus[generator_table.in_service])
-    buses.reject(is_slack & ~has_generator, "type", "a slack bus needs a generator in service.")
+    can_regulate = generator_table.in_service & ~generator_table.holds_q
+    has_generator = np.isin(np.arange(len(buses)), generator_table.bus[can_regulate])
+    buses.reject(is_slack & ~has_generator, "type", "a slack bus needs a generator in service that holds its voltage.")
     return Grid(name, bus_table, branch_table, generator_table)
-
-
-def _numbers(table: Table, *columns: str) -> dict[str, Any]:
-    return {column: table.numbers(column) for column in columns}
-
-
-def _check_set_points(table: Table) -> None:
-    v_pu = table.numbers("v_pu")
-    table.reject((v_pu < 0.5) | (v_pu > 1.5), "v_pu", "a voltage set point is in per unit, from 0.5 to 1.5.")
-
-
-def _generators(generators: Table, buses: Table) -> Generators:
-    generators.check_unique("generator")
-    generators.check_order("p_min", "p_max")
-    generators.check_order("q_min", "q_max")
-    _check_set_points(generators)
-    return Generators(
-        ids=tuple(generators["generator"]),
-        names=tuple(generators["name"]),
-        bus=np.array(generators.positions("bus", buses["bus"], "bus")),
-        **_numbers(generators, "p_mw", "q_mvar", "v_pu", "p_min", "p_max", "q_min", "q_max"),
-        in_service=np.array([bool(state) for state in generators["in_service"]]),
-        costs=tuple(_cost(generators, position) for position in range(len(generators))),
-    )
-
-
-def _cost(generators: Table, position: int) -> Cost | None:
-    if points := _number_list(generators, position, "cost_points"):
-        if len(points) < 4 or len(points) % 2 or any(low >= high for low, high in pairwise(points[::2])):
-            generators.fault(position, "cost_points", "it takes two or more MW:$/h pairs, with rising MW.")
-        return Cost(points=tuple(zip(points[::2], points[1::2], strict=False)))
-    terms = [generators[term][position] for term in "abc"] + _number_list(generators, position, "higher_terms")
-    return None if np.isnan(terms).all() else Cost(polynomial=tuple(np.nan_to_num(terms).tolist()))
-
-
-def _number_list(table: Table, position: int, column: str) -> list[float]:
-    try:
-        return [NumberStyle(".").read(word) for word in table[column][position].replace(":", " ").split()]
-    except ValueError as error:
-        table.fault(position, column, str(error))
-        return []
 
 
 def _check_connected(grid: Grid, buses: Table) -> None:

@@ -2,9 +2,9 @@
 
 import io
 import os
-import re
 import zipfile
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path, PurePosixPath
 from typing import TypeAlias
 
@@ -18,6 +18,7 @@ from gridbee.files.pandapower.documents import is_net_workbook, net_in_json, net
 from gridbee.files.pandapower.read import grid_from_net
 from gridbee.files.raw_table import RawTable, read_csv, read_workbook
 from gridbee.files.stored_case import restore_case
+from gridbee.files.table_names import TABLE_NAMES, by_table, main_table_of, names_a_table
 from gridbee.model.errors import Fault, InputError, listed
 from gridbee.model.fleet import Fleet
 from gridbee.model.grid import Grid
@@ -26,15 +27,6 @@ Case: TypeAlias = Grid | Fleet
 
 TABLE_SUFFIXES = (".csv", ".tsv", ".txt")
 SUFFIXES = (*TABLE_SUFFIXES, ".xlsx", ".zip", ".m", ".mat", ".json")
-_TABLE_WORDS = {
-    "buses": ("buses", "bus", "busses", "nodes"),
-    "branches": ("branches", "branch", "lines"),
-    "generators": ("generators", "generator", "gens", "gen"),
-    "units": ("units", "unit"),
-    "zones": ("zones", "zone"),
-    "losses": ("losses", "loss"),
-    "demand": ("demand", "demands"),
-}
 
 
 def load_case(source: str | os.PathLike[str]) -> Case:
@@ -61,7 +53,7 @@ def read_case(files: Mapping[str, bytes], name: str | None = None) -> Case:
     if not files:
         raise InputError([Fault("it holds no tables, such as buses.csv and branches.csv, or units.csv.", name)])
     if all(is_table(file) for file in files):
-        return _from_tables(name, _csv_tables(files))
+        return _from_csv(name, files)
     if len(files) > 1:
         raise InputError(f"A case is one file or several CSV tables, but these are {listed(list(files))}.")
     [(file, content)] = files.items()
@@ -72,7 +64,7 @@ def read_case(files: Mapping[str, bytes], name: str | None = None) -> Case:
             sheets = read_workbook(file, content)
             if is_net_workbook(sheets):
                 return grid_from_net(file, name, net_in_workbook(sheets))
-            return _from_tables(name, _by_table(sheets))
+            return _from_tables(name, sheets)
         case ".json":
             document = parse_json(file, content)
             if "case_data" in document:
@@ -97,20 +89,13 @@ def _suffix(file: str) -> str:
     return PurePosixPath(file).suffix.lower()
 
 
-def _table_of(title: str) -> str | None:
-    """The table that a file or sheet is named for: `Buses`, `north_buses (1)`."""
-    for word in reversed(re.findall(r"[a-z]+", title.lower())):
-        for table, words in _TABLE_WORDS.items():
-            if word in words:
-                return table
-    return None
-
-
 def _case_members(names: list[str]) -> list[str]:
     """Of a folder's or an archive's files, the tables; without tables, whatever else could be a case."""
     visible = [name for name in names if not PurePosixPath(name).name.startswith((".", "~$"))]
-    tables = [name for name in visible if is_table(name) and _table_of(PurePosixPath(name).stem)]
-    return tables or [name for name in visible if _suffix(name) in (".xlsx", ".m", ".mat", ".json", ".csv")]
+    tables = [name for name in visible if is_table(name) and names_a_table(PurePosixPath(name).stem)]
+    if any(main_table_of(PurePosixPath(name).stem) for name in tables):
+        return tables
+    return [name for name in visible if _suffix(name) in (".xlsx", ".m", ".mat", ".json", ".csv")]
 
 
 def _case_files(folder: Path) -> list[Path]:
@@ -128,37 +113,23 @@ def _unzipped(file: str, content: bytes) -> dict[str, bytes]:
         raise InputError([Fault("it is not a readable zip: it is damaged, or has a password.", file)]) from None
 
 
-def _csv_tables(files: Mapping[str, bytes]) -> dict[str, RawTable]:
+def _from_csv(name: str, files: Mapping[str, bytes]) -> Case:
     raw = {file: read_csv(file, content) for file, content in files.items()}
     if len(raw) == 1:
         [(file, table)] = raw.items()
-        named = _table_of(PurePosixPath(file).stem)
-        return {named if named in ("buses", "branches", "generators") else "units": table}
-    if strangers := [file for file in raw if not _table_of(PurePosixPath(file).stem)]:
-        cause = f"its name does not say which table it is. The tables are {listed(list(_TABLE_WORDS))}."
+        named = main_table_of(PurePosixPath(file).stem)
+        return _from_tables(name, {named if named in ("buses", "branches", "generators") else "units": table})
+    if strangers := [file for file in raw if not names_a_table(PurePosixPath(file).stem)]:
+        cause = f"its name does not say which table it is. The tables are {listed(TABLE_NAMES)}."
         raise InputError([Fault(cause, file) for file in strangers])
-    return _by_table({file[: -len(_suffix(file))]: table for file, table in raw.items()})
+    return _from_tables(name, {file[: -len(_suffix(file))]: table for file, table in raw.items()})
 
 
-def _by_table(titled: Mapping[str, RawTable]) -> dict[str, RawTable]:
-    if len(titled) == 1 and not _table_of(next(iter(titled))):
-        return {"units": next(iter(titled.values()))}
-    tables: dict[str, RawTable] = {}
-    # A plain name wins, so that "Loss notes" beside "losses" is no second table.
-    plain = {title for title in titled if PurePosixPath(title).name.strip().lower() in _TABLE_WORDS}
-    for title, raw in titled.items():
-        table = _table_of(PurePosixPath(title).name)
-        if table is None or (title not in plain and table in {_table_of(other) for other in plain}):
-            continue
-        if table in tables:
-            raise InputError(f"Both {tables[table].place} and {raw.place} are named as the {table} table.")
-        tables[table] = raw
-    return tables
-
-
-def _from_tables(name: str, tables: Mapping[str, RawTable]) -> Case:
+def _from_tables(name: str, titled: Mapping[str, RawTable]) -> Case:
+    tables, notes = by_table(titled)
     if "buses" in tables or "branches" in tables or not tables:
-        return grid_from_tables(name, tables)
+        grid = grid_from_tables(name, tables)
+        return replace(grid, assumptions=(*grid.assumptions, *notes))
     if "generators" in tables:  # without a network, a table of generators is one of units
         return fleet_from_tables(name, {"units": tables["generators"], **tables})
     return fleet_from_tables(name, tables)

@@ -15,9 +15,14 @@ def case_summary(case: Grid | Fleet) -> str:
         )
     buses, branches = case.buses, case.branches
     injected = f", {buses.injected_mw.sum():,.6g} MW of fixed generation" if buses.injected_mw.any() else ""
+    equipment = "".join(
+        f"{len(table):,} {noun}{'s' if len(table) > 1 else ''}; "
+        for noun, table in (("bank", case.banks), ("resource", case.resources))
+        if len(table)
+    )
     return (
         f"{len(buses):,} buses and {len(branches):,} branches; "
-        f"{buses.p_mw.sum():,.6g} MW and {buses.q_mvar.sum():,.6g} MVAr of load{injected}; "
+        f"{buses.p_mw.sum():,.6g} MW and {buses.q_mvar.sum():,.6g} MVAr of load{injected}; {equipment}"
         f"sources: bus {listed(buses.ids_at(case.is_source))}; "
         f"open branches: {listed(branches.ids_at(~branches.closed))}."
     )

@@ -58,6 +58,8 @@ class Table:
     given: frozenset[str]
     findings: Findings
     row_noun: str = "row"
+    decimal: str = "."
+    headings: Mapping[str, str] = field(default_factory=dict)  # where the file calls a column by another name
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -68,8 +70,25 @@ class Table:
     def numbers(self, name: str) -> Floats:
         return np.array(self.columns[name], dtype=np.float64)
 
+    def number_columns(self, *names: str) -> dict[str, Any]:
+        return {name: self.numbers(name) for name in names}
+
+    def limits(self, name: str) -> Floats:
+        """Ratings, with NaN for 0 and for infinity, which both mean no limit."""
+        ratings = self.numbers(name)
+        return np.where((ratings > 0) & np.isfinite(ratings), ratings, np.nan)
+
+    def flags(self, name: str) -> Flags:
+        return np.array([bool(flag) for flag in self.columns[name]], dtype=bool)
+
     def fault(self, position: int, column: str, cause: str) -> None:
-        self.findings.faults.append(Fault(cause, self.place, self.rows[position], column, self.row_noun))
+        heading = self.headings.get(column, column)
+        self.findings.faults.append(Fault(cause, self.place, self.rows[position], heading, self.row_noun))
+
+    def has_fault(self, column: str | None = None) -> Flags:
+        """The rows with a fault so far, in this column or in any."""
+        own = [fault for fault in self.findings.faults if fault.file == self.place and column in (None, fault.column)]
+        return np.isin(self.rows, [fault.row for fault in own if fault.row is not None])
 
     def reject(self, wrong: Flags, column: str, cause: str | Callable[[int], str]) -> None:
         """Record a fault in each row of a mask."""
@@ -136,6 +155,7 @@ def parse_table(raw: RawTable, columns: Sequence[Column], findings: Findings) ->
     if style.decimal == ",":
         findings.assumptions.append(f"{raw.place} was read with decimal commas.")
     table = Table(raw.place, [number for number, _ in body], {}, frozenset(places), findings)
+    table.decimal = style.decimal or "."
     for position, (_, cells) in enumerate(body):
         if len(cells) > len(header) and raw.delimiter:
             hint = " A comma inside a number or a name needs quotes." if raw.delimiter == "," else ""

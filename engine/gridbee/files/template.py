@@ -1,27 +1,34 @@
-"""Tables to fill in: a small bundled case that shows every usual column."""
+"""Tables to fill in: a small bundled case, with empty columns and tables for the equipment that the problem uses."""
 
-import io
-import zipfile
+import pandas as pd
 
-from gridbee.files.catalogue import bundled_cases
 from gridbee.files.load import load_case
-from gridbee.files.spreadsheet import workbook_bytes
+from gridbee.files.spreadsheet import workbook_bytes, zip_of_csv
 from gridbee.files.write_case import case_tables
 
 _EXAMPLES = {"reconfiguration": "feeder16", "dispatch": "ed6", "reactive": "ieee14", "facts": "ieee9"}
-_BLANK_COLUMNS = {"feeder16": ["max_a"], "ieee14": ["rating_mva"], "ieee9": ["tap_ratio"]}
+_RESOURCE_COLUMNS = "resource bus type p_mw q_mvar p_min p_max q_min q_max controllable"
+_BLANK_COLUMNS = {
+    "reconfiguration": {"branches": "max_a switchable"},
+    "reactive": {
+        "buses": "shunt_controllable",
+        "branches": "rating_mva tap_min tap_max tap_min_position tap_max_position tap_controllable",
+        "generators": "controllable v_min v_max capability_curve",
+        "banks": "bank bus step_mvar step max_step controllable",
+        "resources": _RESOURCE_COLUMNS,
+    },
+    "facts": {
+        "branches": "tap_ratio",
+        "generators": "controllable v_min v_max capability_curve q_b q_c",
+        "resources": f"{_RESOURCE_COLUMNS} b c",
+    },
+}
 
 
 def template(problem: str, suffix: str) -> bytes:
     """A workbook for ".xlsx", and otherwise a zip of CSV files."""
-    name = _EXAMPLES[problem]
-    if suffix == ".xlsx":
-        tables = case_tables(load_case(name))
-        for column in _BLANK_COLUMNS.get(name, []):
-            tables["branches"][column] = None
-        return workbook_bytes(tables)
-    content = io.BytesIO()
-    with zipfile.ZipFile(content, "w") as archive:
-        for file in sorted(bundled_cases()[name].folder.glob("*.csv")):
-            archive.writestr(file.name, file.read_bytes())
-    return content.getvalue()
+    tables = case_tables(load_case(_EXAMPLES[problem]))
+    for title, columns in _BLANK_COLUMNS.get(problem, {}).items():
+        table = tables.get(title, pd.DataFrame())
+        tables[title] = table.reindex(columns=list(dict.fromkeys([*table.columns, *columns.split()])))
+    return (workbook_bytes if suffix == ".xlsx" else zip_of_csv)(tables)
