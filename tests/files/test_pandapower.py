@@ -154,11 +154,6 @@ def test_transmission_answers_are_applied_to_the_users_own_net(problem, scenario
     assert loss_mw(pp.from_json(str(tmp_path / "solved.json"))) == pytest.approx(result.after.loss_mw, abs=1e-5)
 
 
-def test_what_cannot_be_modelled_is_named():
-    with pytest.raises(gridbee.InputError, match=r"(?s)trafo3w 0.*xward 0 and 1"):
-        read(networks.example_multivoltage())
-
-
 def test_faults_name_their_table_row_and_column(everything):
     everything.line.loc[2, "to_bus"] = 77
     with pytest.raises(gridbee.InputError, match=r"net\.json, table line, row 2, column to_bus: unknown bus 77"):

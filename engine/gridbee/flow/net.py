@@ -8,8 +8,9 @@ from typing import Any
 
 import numpy as np
 import pandapower as pp
+import pandas as pd
 
-from gridbee.model.elements import BusKind, LiveEnd
+from gridbee.model.elements import Branches, BusKind, LiveEnd
 from gridbee.model.grid import BASE_MVA, Grid
 from gridbee.model.types import Complexes, Flags, Floats, Id, Ints
 
@@ -23,21 +24,24 @@ class Net:
     """A pandapower net, and where each row of the grid went in it."""
 
     net: Any
+    bus_table: Any  # names of tables, followed by a part where an element has several, as in `trafo3w mv`
     bus_index: Ints
-    branch_table: list[str]
+    branch_table: Any
     branch_index: Ints
-    generator_table: list[str]
+    generator_table: Any
     generator_index: Ints
     reversed: Flags  # the branch's from end is the transformer's low-voltage side
     lumped_y_pu: Complexes  # charging that a pandapower transformer cannot hold, and that sits at its buses
+    is_measured: Flags  # the branch's limit is the one in the net, so pandapower's own loading can judge it
 
 
 def empty_net() -> Any:
-    return copy.deepcopy(_blank())
+    return copy.deepcopy(blank_net())
 
 
 @cache
-def _blank() -> Any:
+def blank_net() -> Any:
+    """One empty net that is shared, and must not be changed."""
     return pp.create_empty_network(sn_mva=BASE_MVA, add_stdtypes=False)
 
 
@@ -58,15 +62,17 @@ def net_from_tables(grid: Grid) -> Net:
     has_switches = bool(branches.is_coupler.any() or branches.live_end.any() or not branches.switchable.all())
     tables, lumped_y_pu = add_branches(net, grid, bus_index, branch_index, has_switches)
     load, injected = buses.p_mw + 1j * buses.q_mvar, buses.injected_mw + 1j * buses.injected_mvar
-    add_bus_elements(net, bus_index, load, injected, buses.shunt_mw + 1j * buses.shunt_mvar)
-    generator_table, generator_index = _add_generators(net, grid, bus_index)
-    unreversed = np.zeros(len(branches), dtype=bool)
-    return Net(net, bus_index, tables, branch_index, generator_table, generator_index, unreversed, lumped_y_pu)
+    other_shunts = buses.shunt_mw + 1j * buses.shunt_mvar - grid.banks.mva_at_buses(len(buses))
+    add_bus_elements(net, bus_index, load, injected, np.where(abs(other_shunts) > 1e-12, other_shunts, 0))
+    _add_banks(net, grid, bus_index)
+    generators = _add_generators(net, grid, bus_index)
+    bus_table, no_branch = np.full(len(buses), "bus", dtype=object), np.zeros(len(branches), dtype=bool)
+    return Net(net, bus_table, bus_index, tables, branch_index, *generators, no_branch, lumped_y_pu, no_branch)
 
 
 def add_branches(
     net: Any, grid: Grid, bus_index: Ints, branch_index: Ints, has_switches: bool
-) -> tuple[list[str], Complexes]:
+) -> tuple[Any, Complexes]:
     """Returns the table that each branch went to, and `Net.lumped_y_pu`."""
     branches, kv = grid.branches, np.nan_to_num(grid.buses.kv, nan=UNKNOWN_KV)
     transforms = branches.is_transformer | (branches.shift_deg != 0) | (kv[branches.from_bus] != kv[branches.to_bus])
@@ -79,7 +85,7 @@ def add_branches(
     np.add.at(shunt_mva, branches.from_bus, BASE_MVA * lumped_y_pu / 2 / branches.ratio**2)
     np.add.at(shunt_mva, branches.to_bus, BASE_MVA * lumped_y_pu / 2)
     add_bus_elements(net, bus_index, nothing, nothing, shunt_mva)
-    return tables.tolist(), lumped_y_pu
+    return tables.astype(object), lumped_y_pu
 
 
 def add_bus_elements(net: Any, bus_index: Ints, load: Any, injected: Any, shunt: Any) -> None:
@@ -91,6 +97,13 @@ def add_bus_elements(net: Any, bus_index: Ints, load: Any, injected: Any, shunt:
     if (at := shunt != 0).any():
         kv = net.bus.vn_kv.loc[bus_index[at]].to_numpy()
         pp.create_shunts(net, bus_index[at], p_mw=shunt[at].real, q_mvar=-shunt[at].imag, vn_kv=kv)
+
+
+def _add_banks(net: Any, grid: Grid, bus_index: Ints) -> None:
+    if len(banks := grid.banks):
+        at, steps = bus_index[banks.bus], {"step": banks.step, "max_step": banks.max_step}
+        named = {"name": _labels(banks.ids, banks.names), "vn_kv": net.bus.vn_kv.loc[at].to_numpy()}
+        pp.create_shunts(net, at, q_mvar=-banks.step_mvar, p_mw=banks.step_mw, **steps, **named)
 
 
 def _indices(ids: tuple[Id, ...]) -> Ints:
@@ -127,7 +140,7 @@ class _BranchBuilder:
         lines = self.grid.branches.take(rows)
         kv = self.kv[lines.from_bus]
         base_ohm = kv**2 / BASE_MVA
-        max_ka = np.fmin(lines.max_a / 1000, lines.rating_mva / (math.sqrt(3) * kv))
+        max_ka = np.fmin(np.fmin(*lines.max_end_a) / 1000, lines.rating_mva / (math.sqrt(3) * kv))
         pp.create_lines_from_parameters(
             self.net,
             self.bus_index[lines.from_bus],
@@ -152,15 +165,15 @@ class _BranchBuilder:
         y_pu = np.where(units.b_pu > 0, 0, y_pu)
         to_t_model = 1 + z_pu * y_pu / 4
         z_pu, y_pu = z_pu / to_t_model, y_pu * to_t_model
-        sn_mva = np.nan_to_num(units.rating_mva, nan=UNRATED_KA)
-        step = np.nan_to_num(units.tap_step, nan=0.01)
-        step[step <= 0] = 0.01
+        sn_mva = np.nan_to_num(self.grid.rated_mva[rows], nan=UNRATED_KA)
+        changer = _changer(units)
+        neutral_ratio = changer.pop("neutral_ratio")
         pp.create_transformers_from_parameters(
             self.net,
             self.bus_index[units.from_bus],
             self.bus_index[units.to_bus],
             sn_mva=sn_mva,
-            vn_hv_kv=self.kv[units.from_bus],
+            vn_hv_kv=self.kv[units.from_bus] * neutral_ratio,
             vn_lv_kv=self.kv[units.to_bus],
             vkr_percent=100 * z_pu.real * sn_mva / BASE_MVA,
             vk_percent=100 * np.copysign(abs(z_pu), z_pu.imag) * sn_mva / BASE_MVA,
@@ -169,13 +182,11 @@ class _BranchBuilder:
             shift_degree=units.shift_deg,
             tap_side="hv",
             tap_changer_type="Ratio",
-            tap_neutral=0,
-            tap_step_percent=100 * step,
             **self._common(rows),
         )
-        self.net.trafo.loc[self.branch_index[rows], "tap_pos"] = np.round((units.ratio - 1) / step, 10)
-        self.net.trafo.loc[self.branch_index[rows], "tap_min"] = np.round((units.tap_min - 1) / step, 10)
-        self.net.trafo.loc[self.branch_index[rows], "tap_max"] = np.round((units.tap_max - 1) / step, 10)
+        for column, values in changer.items():
+            self.net.trafo[column] = self.net.trafo.get(column, pd.Series(dtype=float)).astype(float)
+            self.net.trafo.loc[self.branch_index[rows], column] = values
         return lumped_y_pu
 
     def add_switches(self, tables: Any) -> None:
@@ -203,18 +214,39 @@ class _BranchBuilder:
             pp.create_switches(self.net, buses, elements, kinds, closed=closed, name=names, index=index)
 
 
-def _add_generators(net: Any, grid: Grid, bus_index: Ints) -> tuple[list[str], Ints]:
+def _changer(units: Branches) -> dict[str, Floats]:
+    """pandapower's tap columns, with the case's own position numbers where it has them."""
+    step = np.where(units.tap_step > 0, units.tap_step, 0.01)
+    is_numbered = np.isfinite(units.tap_position_at(units.ratio))
+    step = np.where(is_numbered & (units.tap_max_position < units.tap_min_position), -step, step)
+    neutral = np.where(is_numbered, np.round(units.tap_position_at(np.ones(len(units)))), 0)
+    neutral_ratio = np.where(is_numbered, units.tap_ratio_at(neutral), 1)
+    # A tap that may not be operated gets a range of one position.
+    low, high = (np.where(units.tap_controllable, end, units.ratio) for end in (units.tap_min, units.tap_max))
+    position, *ends = (np.round(neutral + (ratio - neutral_ratio) / step, 10) for ratio in (units.ratio, low, high))
+    return {
+        "neutral_ratio": neutral_ratio,
+        "tap_neutral": neutral,
+        "tap_step_percent": 100 * step / neutral_ratio,
+        "tap_pos": position,
+        "tap_min": np.minimum(*ends),
+        "tap_max": np.maximum(*ends),
+    }
+
+
+def _add_generators(net: Any, grid: Grid, bus_index: Ints) -> tuple[Any, Ints]:
     generators = grid.generators
-    kinds = grid.buses.kind[generators.bus]
-    tables = np.where(kinds == BusKind.PQ, "sgen", "gen").astype(object)
-    at_slack = np.flatnonzero((kinds == BusKind.SLACK) & generators.in_service)
+    keeps_q = generators.holds_q | (grid.buses.kind[generators.bus] == BusKind.PQ)
+    tables = np.where(keeps_q, "sgen", "gen").astype(object)
+    at_slack = np.flatnonzero(grid.balances)
     tables[at_slack[np.unique(generators.bus[at_slack], return_index=True)[1]]] = "ext_grid"
     v_pu = np.where(generators.in_service, grid.v_set_pu[generators.bus], generators.v_pu)
     labels = np.array(_labels(generators.ids, generators.names), dtype=object)
     index = np.zeros(len(generators), dtype=np.int64)
     for row in np.flatnonzero(tables == "ext_grid"):
         bus = generators.bus[row]
-        index[row] = pp.create_ext_grid(net, bus_index[bus], v_pu[row], grid.buses.angle_deg[bus], name=labels[row])
+        own = {"name": labels[row], "controllable": generators.controllable[row]}
+        index[row] = pp.create_ext_grid(net, bus_index[bus], v_pu[row], grid.buses.angle_deg[bus], **own)
     for table, create, held in (
         ("gen", pp.create_gens, {"vm_pu": v_pu}),
         ("sgen", pp.create_sgens, {"q_mvar": generators.q_mvar}),
@@ -222,5 +254,5 @@ def _add_generators(net: Any, grid: Grid, bus_index: Ints) -> tuple[list[str], I
         if (at := tables == table).any():
             given = {"p_mw": generators.p_mw, "name": labels, "in_service": generators.in_service, **held}
             columns = {name: values[at] for name, values in given.items()}
-            index[at] = create(net, bus_index[generators.bus[at]], controllable=True, **columns)
-    return tables.tolist(), index
+            index[at] = create(net, bus_index[generators.bus[at]], controllable=generators.controllable[at], **columns)
+    return tables, index

@@ -186,11 +186,11 @@ class Branches(Elements):
         names = ("rating_mva", "max_a", "max_from_a", "max_to_a")
         return replace(self, **{name: getattr(self, name) * factor for name in names})
 
-    def tap_position_at(self, ratio: Floats) -> Floats:
+    def tap_position_at(self, ratio: Floats | float, decimals: int = 6) -> Floats:
         """The position that gives each ratio, which is not a whole number between taps; NaN without positions."""
         span = np.where(self.tap_max > self.tap_min, self.tap_max - self.tap_min, math.nan)
         share = (ratio - self.tap_min) / span
-        return np.round(self.tap_min_position + share * (self.tap_max_position - self.tap_min_position), 6) + 0.0
+        return np.round(self.tap_min_position + share * (self.tap_max_position - self.tap_min_position), decimals) + 0.0
 
     def tap_ratio_at(self, position: Floats) -> Floats:
         """The ratio at each position; NaN without positions."""

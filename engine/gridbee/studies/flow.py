@@ -15,26 +15,26 @@ NO_CONVERGENCE = "The power flow does not converge: the load is too heavy for th
 
 
 def power_flow(case: CaseLike, scenario: NetworkScenario | Mapping[str, Any] | None = None) -> Json:
-    """pandapower's power flow in figures, with reactive limits not enforced."""
+    """pandapower's power flow in figures. Reactive limits are not enforced, and loads may vary with voltage."""
     grid = NetworkScenario.of(scenario).apply(load_grid(case))
     buses, supplied = grid.buses, grid.supplied()
-    state = verdict.power_flow(grid)
+    state = verdict.power_flow(grid, voltage_dependent=True)
     figures: Json = {
         "case": grid.name,
         "converged": state is not None,
-        "buses": len(buses),
+        "buses": (~buses.internal).sum(),
         "branches": len(grid.branches),
         "open_branches": grid.branches.ids_at(~grid.branches.closed),
         "load_mw": buses.p_mw.sum(),
         "load_mvar": buses.q_mvar.sum(),
-        "unsupplied_buses": buses.ids_at(~supplied),
+        "unsupplied_buses": buses.ids_at(~supplied & ~buses.internal),
         "unserved_mw": buses.p_mw[~supplied].sum(),
         "assumptions": grid.assumptions,
     }
     if state is None:
         unknown = dict.fromkeys(("loss_mw", "v_min_pu", "v_min_bus", "v_max_pu", "v_max_bus"))
         return dict(to_plain(figures | unknown | {"violations": [], "message": NO_CONVERGENCE}))
-    lowest, highest = np.nanargmin(state.v_pu), np.nanargmax(state.v_pu)
+    lowest, highest = np.nanargmin(state.bus_v_pu), np.nanargmax(state.bus_v_pu)
     figures |= {
         "loss_mw": state.loss_mw,
         "v_min_pu": state.v_pu[lowest],
@@ -42,6 +42,6 @@ def power_flow(case: CaseLike, scenario: NetworkScenario | Mapping[str, Any] | N
         "v_max_pu": state.v_pu[highest],
         "v_max_bus": buses.ids[highest],
         "violations": state.voltage_violations() + state.branch_violations(),
-        "v_pu": dict(zip(buses.ids, state.v_pu, strict=True)),
+        "v_pu": dict(zip(buses.ids_at(~buses.internal), state.v_pu[~buses.internal], strict=True)),
     }
     return dict(to_plain(figures))

@@ -1,4 +1,4 @@
-"""What in a pandapower net is faulty, cannot be modelled, or is modelled with an assumption."""
+"""What in a pandapower net is faulty, or cannot be modelled."""
 
 from collections.abc import Mapping
 
@@ -6,10 +6,10 @@ import pandas as pd
 
 from gridbee.files.table import Findings
 from gridbee.model.errors import Fault, listed
-from gridbee.model.net_tables import DEFAULTS, is_table, raw_table
+from gridbee.model.net_tables import BUS_COLUMNS, DEFAULTS, SWITCHED_TABLES, WINDINGS, is_table, raw_table
 from gridbee.model.types import Json
 
-_BUS_COLUMNS = ("bus", "from_bus", "to_bus", "hv_bus", "lv_bus", "bus_dc", "from_bus_dc")
+_BUS_COLUMNS = (*BUS_COLUMNS, "bus_dc", "from_bus_dc")
 _POSITIVE = {
     "bus": ("vn_kv",),
     "line": ("parallel",),
@@ -18,8 +18,12 @@ _POSITIVE = {
     "motor": ("efficiency_percent", "cos_phi"),
     "ext_grid": ("vm_pu",),
     "gen": ("vm_pu",),
+    "trafo3w": tuple(name.format(winding) for winding in WINDINGS for name in ("sn_{}_mva", "vn_{}_kv")),
+    "xward": ("vm_pu",),
+    "dcline": ("vm_from_pu", "vm_to_pu"),
+    "svc": ("x_l_ohm", "set_vm_pu"),
+    "tcsc": ("x_l_ohm",),
 }
-_SWITCHED = {"b": "bus", "l": "line", "t": "trafo"}
 _ORDERED = (("min_p_mw", "max_p_mw"), ("min_q_mvar", "max_q_mvar"), ("min_vm_pu", "max_vm_pu"))
 
 
@@ -27,7 +31,6 @@ def inspect_net(net: Json, tables: Mapping[str, pd.DataFrame], findings: Finding
     _check_values(tables, findings)
     _check_switches(tables, findings)
     _name_unmodelled(net, tables, findings)
-    _state_assumptions(net, tables, findings)
 
 
 def _reject(findings: Findings, name: str, wrong: pd.Series, column: str, cause: str) -> None:
@@ -59,14 +62,15 @@ def _check_values(tables: Mapping[str, pd.DataFrame], findings: Findings) -> Non
     _reject(findings, "trafo", too_resistive, "vk_percent", "it must be above 0, and at least vkr_percent.")
     is_ideal = (line.length_km * (line.r_ohm_per_km.abs() + line.x_ohm_per_km.abs()) == 0) & line.in_service
     _reject(findings, "line", is_ideal, "length_km", "the line has no impedance. Make it a bus-bus switch.")
+    _reject(findings, "svc", tables["svc"].x_cvar_ohm == 0, "x_cvar_ohm", "the capacitor needs a reactance.")
     _reject(findings, "motor", tables["motor"].cos_phi > 1, "cos_phi", "it cannot be above 1.")
 
 
 def _check_switches(tables: Mapping[str, pd.DataFrame], findings: Findings) -> None:
     switch = tables["switch"]
     kinds = switch.et.astype(str)
-    _reject(findings, "switch", ~kinds.isin([*_SWITCHED, "t3"]), "et", "it is b, l, t or t3.")
-    for kind, name in _SWITCHED.items():
+    _reject(findings, "switch", ~kinds.isin(list(SWITCHED_TABLES)), "et", "it is b, l, t or t3.")
+    for kind, name in SWITCHED_TABLES.items():
         own = switch[kinds == kind]
         is_known = own.element.isin(tables[name].index)
         _reject(findings, "switch", ~is_known, "element", f"there is no such {name}.")
@@ -89,13 +93,9 @@ def _name_unmodelled(net: Json, tables: Mapping[str, pd.DataFrame], findings: Fi
             table = raw_table(net, name)
             if any(column in table for column in _BUS_COLUMNS):
                 refuse(name, table.index[_numbers(table, "in_service", 1) != 0], "this kind of element")
-    trafo, impedance, shunt = (tables[name][tables[name].in_service] for name in ("trafo", "impedance", "shunt"))
-    is_lopsided = (_numbers(trafo, "leakage_resistance_ratio_hv", 0.5) != 0.5) | (
-        _numbers(trafo, "leakage_reactance_ratio_hv", 0.5) != 0.5
-    )
-    refuse("trafo", trafo.index[trafo.tap_dependency_table], "a table of tap characteristics")
+    trafo, impedance = (tables[name][tables[name].in_service] for name in ("trafo", "impedance"))
+    is_lopsided = (trafo.leakage_resistance_ratio_hv != 0.5) | (trafo.leakage_reactance_ratio_hv != 0.5)
     refuse("trafo", trafo.index[is_lopsided & (trafo.i0_percent != 0)], "unequal shares of leakage")
-    refuse("shunt", shunt.index[shunt.step_dependency_table], "a table of step characteristics")
     one_way = impedance[["rft_pu", "xft_pu", "gf_pu", "bf_pu"]].to_numpy()
     other_way = impedance[["rtf_pu", "xtf_pu", "gt_pu", "bt_pu"]].to_numpy()
     refuse("impedance", impedance.index[(one_way != other_way).any(axis=1)], "an impedance that differs by direction")
@@ -105,19 +105,3 @@ def _is_element(entry: Json) -> bool:
     """Told from the header alone, since users' own tables need not be numbered as pandapower's are."""
     header = str(entry.get("_object"))[:4000]
     return "in_service" in header and "bus" in header
-
-
-def _state_assumptions(net: Json, tables: Mapping[str, pd.DataFrame], findings: Findings) -> None:
-    load, say = tables["load"], findings.assumptions.append
-    shares = [_numbers(load, column, 0) != 0 for column in load if column.startswith("const_")]
-    if shares and (varying := pd.concat(shares, axis=1).any(axis=1)).any():
-        say(f"Loads that vary with voltage are taken at constant power: load {listed(list(load.index[varying]))}.")
-    if is_table(net.get("controller")) and len(raw_table(net, "controller")):
-        say("Controllers are not run: taps and set points stay as the file has them.")
-    if net.get("user_pf_options"):
-        say("The net's own power-flow options are not used.")
-    if fixed := [name for name in ("storage", "motor", "ward") if tables[name].in_service.any()]:
-        say(f"These are held at their set power, and load scaling leaves them alone: {listed(fixed)}.")
-    for name, table in tables.items():
-        if name != "bus" and "in_service" in DEFAULTS[name] and not table.in_service.all():
-            say(f"Out of service: {name} {listed(list(table.index[~table.in_service]))}.")
