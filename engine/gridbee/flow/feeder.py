@@ -4,9 +4,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from gridbee.flow.mesh import Mesh, MeshPlaces, build_mesh, complex_ratio
 from gridbee.model.elements import LiveEnd
 from gridbee.model.grid import BASE_MVA, Grid
-from gridbee.model.types import Floats, Ints
+from gridbee.model.types import Flags, Floats, Ints
 
 
 def records(**columns: Any) -> Any:
@@ -20,7 +21,7 @@ def records(**columns: Any) -> Any:
 
 
 class Feeder(NamedTuple):
-    """Phase shifts are left out: in a radial network they turn angles and change nothing else."""
+    """Phase shifts count only where a mesh is solved: in a radial network they turn angles and change nothing else."""
 
     buses: Any
     branches: Any
@@ -30,10 +31,14 @@ class Feeder(NamedTuple):
     charges: bool  # some open branch would still draw current
     holds_voltage: bool  # some bus other than a source does
     is_passive: bool  # power only flows away from the sources, and voltage only falls
+    mesh: Mesh
 
 
-def build_feeder(grid: Grid, balance_mva: Floats, solar_mw: Floats, periods: Any) -> Feeder:
-    """`periods` has records of `load` and `solar` factors, and the `hours` that each counts for."""
+def build_feeder(grid: Grid, is_chord: Flags, balance_mva: Floats, solar_mw: Floats, periods: Any) -> Feeder:
+    """`periods` has records of `load` and `solar` factors, and the `hours` that each counts for.
+
+    The chords are open in `grid`, and closed in the power flow.
+    """
     buses, branches, generators = grid.buses, grid.branches, grid.generators
     v_set = np.nan_to_num(grid.v_set_pu)
     injected = buses.injected_mw + 1j * buses.injected_mvar
@@ -53,17 +58,19 @@ def build_feeder(grid: Grid, balance_mva: Floats, solar_mw: Floats, periods: Any
         first_link=link_edges[:-1],
         end_link=link_edges[1:],
         is_source=grid.is_source,
+        is_measured=~buses.internal,
     )
-    branch_records = _branch_records(grid, balance_mva)
+    mesh, places = build_mesh(grid, is_chord)
+    branch_records = _branch_records(grid, balance_mva, places)
     links = records(branch=order % len(branches), bus=np.concatenate([branches.to_bus, branches.from_bus])[order])
     heads = np.flatnonzero(grid.is_source[branches.from_bus] | grid.is_source[branches.to_bus])
     holds_voltage = bool(v_set[~grid.is_source].any())
-    is_passive = not holds_voltage and _is_passive(bus_records, branch_records, periods)
+    is_passive = not (holds_voltage or is_chord.any()) and _is_passive(bus_records, branch_records, periods)
     charges = bool(branch_records["open_y"].any())
-    return Feeder(bus_records, branch_records, links, heads, periods, charges, holds_voltage, is_passive)
+    return Feeder(bus_records, branch_records, links, heads, periods, charges, holds_voltage, is_passive, mesh)
 
 
-def _branch_records(grid: Grid, balance_mva: Floats) -> Any:
+def _branch_records(grid: Grid, balance_mva: Floats, places: MeshPlaces) -> Any:
     branches = grid.branches
     from_stays, to_stays = branches.live_end == LiveEnd.FROM, branches.live_end == LiveEnd.TO
     return records(
@@ -81,6 +88,11 @@ def _branch_records(grid: Grid, balance_mva: Floats) -> Any:
         is_rated=np.isfinite(np.fmin(np.fmin(*branches.max_end_a), branches.rating_mva)),
         was_closed=branches.closed,
         is_free=branches.switchable,
+        counts_loss=grid.counts_loss,
+        is_on_loop=places.is_on_loop,
+        per_ratio=1 / complex_ratio(grid),
+        first_chord=places.first_chord,
+        end_chord=places.end_chord,
     )
 
 

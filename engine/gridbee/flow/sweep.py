@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 from numba import uint64 as uint  # an unsigned index spares numba's test for a negative one
 
-from gridbee.flow.compiled import inlined, kernel, part
+from gridbee.flow.compiled import inlined, part
 from gridbee.flow.feeder import Feeder
 from gridbee.model.grid import BASE_MVA
 from gridbee.model.types import Flags, Floats
@@ -28,8 +28,8 @@ _POWER_TOLERANCE_PU = POWER_TOLERANCE_MVA / BASE_MVA
 _STIFF = 1e7  # per-unit Q for each per unit of voltage error at a generator
 
 # The columns of a limb's totals. All add up over limbs, except DEVIATION, which takes the largest.
-LOSS_KW, VIOLATION, LOADING, LOADING_SQUARED, BRANCHES, LOAD_KW, DEVIATION = range(7)
-TOTALS = 7
+LOSS_KW, VIOLATION, LOADING, LOADING_SQUARED, BRANCHES, CHORDS, LOAD_KW, DEVIATION = range(8)
+TOTALS = 8
 
 NODE = np.dtype(
     [(name, np.complex128) for name in ("load", "gathered", "s", "z", "y")]
@@ -83,6 +83,18 @@ def grow_limb(feeder: Feeder, closed: Flags, head: int, nodes: Any, start: int) 
 
 
 @inlined
+def open_admittance(feeder: Feeder, closed: Flags, bus: int) -> complex:
+    """Of the open branches that stay connected at a bus."""
+    open_y = 0j
+    if feeder.charges:
+        for position in range(feeder.buses[bus].first_link, feeder.buses[bus].end_link):
+            branch = feeder.links[position].branch
+            if not closed[branch] and feeder.branches[branch].live_bus == bus:
+                open_y += feeder.branches[branch].open_y
+    return open_y
+
+
+@inlined
 def _refer_to_source(feeder: Feeder, closed: Flags, nodes: Any, start: int, end: int) -> None:
     nodes[start].scale = 1.0
     for at in range(start + 1, end):
@@ -95,12 +107,7 @@ def _refer_to_source(feeder: Feeder, closed: Flags, nodes: Any, start: int, end:
             node.scale = to_scale = parent.scale / branch.ratio
         else:
             node.scale, to_scale = parent.scale * branch.ratio, parent.scale
-        open_y = 0j
-        if feeder.charges:
-            for position in range(bus.first_link, bus.end_link):
-                other = feeder.links[position].branch
-                if not closed[other] and feeder.branches[other].live_bus == node.bus:
-                    open_y += feeder.branches[other].open_y
+        open_y = open_admittance(feeder, closed, node.bus)
         half_y = times(branch.half_y, to_scale * to_scale)
         node.z = times(branch.z, 1 / (to_scale * to_scale))
         node.y = half_y + times(bus.y + open_y, node.scale * node.scale)
@@ -190,11 +197,20 @@ def _converges(feeder: Feeder, nodes: Any, start: int, end: int) -> bool:
 
 
 @inlined
-def _overload(branch: Any, from_s: float, to_s: float, from_v: float, to_v: float) -> float:
+def overload(branch: Any, from_s: float, to_s: float, from_v: float, to_v: float) -> float:
     """The share by which a branch exceeds its ratings."""
     s = max(from_s, to_s)
     loading = max(s / branch.max_s, from_s / (from_v * branch.max_from_i), to_s / (to_v * branch.max_to_i))
     return min(loading - 1, 1.0) if s * (1 - 1 / loading) > _POWER_TOLERANCE_PU else 0.0
+
+
+@inlined
+def record_period(
+    totals: Floats, energy_pu: float, violation: float, loading: float, loading_squared: float, deviation: float
+) -> None:
+    totals[LOSS_KW] += KW_PER_PU * energy_pu
+    totals[VIOLATION] = max(totals[VIOLATION], min(violation, DIVERGED / 10))
+    totals[LOADING], totals[LOADING_SQUARED], totals[DEVIATION] = loading, loading_squared, deviation
 
 
 @inlined
@@ -210,10 +226,11 @@ def _add_period(feeder: Feeder, hours: float, nodes: Any, start: int, end: int, 
         near = node.s + times(node.z, i_squared) + times(half_y, parent.v_squared)
         far = times(half_y, node.v_squared) - node.s
         v = math.sqrt(node.v_squared) * node.scale
-        loss += node.z.real * i_squared + half_y.real * (parent.v_squared + node.v_squared) + node.open_g * v * v
+        own_loss = node.z.real * i_squared + half_y.real * (parent.v_squared + node.v_squared)
+        loss += own_loss * branch.counts_loss + node.open_g * v * v
         excess = max(bus.v_min - v, v - bus.v_max)
         violation += excess * (excess > VOLTAGE_TOLERANCE_PU)
-        deviation = max(deviation, abs(v - 1))
+        deviation = max(deviation, abs(v - 1) * bus.is_measured)
         share = math.sqrt(max(squared(near), squared(far))) * branch.per_rating
         loading += share
         loading_squared += share * share
@@ -221,12 +238,10 @@ def _add_period(feeder: Feeder, hours: float, nodes: Any, start: int, end: int, 
             near_s, far_s = math.sqrt(squared(near)), math.sqrt(squared(far))
             near_v = math.sqrt(parent.v_squared) * parent.scale
             if forward:
-                violation += _overload(branch, near_s, far_s, near_v, v)
+                violation += overload(branch, near_s, far_s, near_v, v)
             else:
-                violation += _overload(branch, far_s, near_s, v, near_v)
-    totals[LOSS_KW] += KW_PER_PU * hours * loss
-    totals[VIOLATION] = max(totals[VIOLATION], min(violation, DIVERGED / 10))
-    totals[LOADING], totals[LOADING_SQUARED], totals[DEVIATION] = loading, loading_squared, deviation
+                violation += overload(branch, far_s, near_s, v, near_v)
+    record_period(totals, hours * loss, violation, loading, loading_squared, deviation)
 
 
 @inlined
@@ -242,30 +257,13 @@ def lossless_loss_kw(feeder: Feeder, nodes: Any, start: int, end: int) -> float:
     return KW_PER_PU * loss / nodes[start].v_squared
 
 
-@kernel
-def solve_limb(feeder: Feeder, closed: Flags, head: int, nodes: Any, start: int, totals: Floats) -> int:
-    """Fill in the totals of a head's limb, over all periods. Returns its end, or -1 if it holds a loop."""
-    for column in range(TOTALS):
-        totals[column] = 0.0
-    if not closed[head]:
-        branch = feeder.branches[head]
-        if branch.live_bus >= 0 and feeder.buses[branch.live_bus].is_source:
-            for period in range(len(feeder.periods)):
-                charging_loss = branch.open_y.real * feeder.buses[branch.live_bus].v_set ** 2
-                totals[LOSS_KW] += KW_PER_PU * feeder.periods[period].hours * charging_loss
-        return start
-    end = grow_limb(feeder, closed, head, nodes, start)
-    if end < 0:
-        return end
+@inlined
+def solve_radial(feeder: Feeder, closed: Flags, nodes: Any, start: int, end: int, totals: Floats) -> bool:
+    """Add every period to the totals. False if one has no power flow."""
     _refer_to_source(feeder, closed, nodes, start, end)
-    totals[BRANCHES] = end - start - 1
-    for at in range(start + 1, end):
-        totals[LOAD_KW] += KW_PER_PU * max(feeder.buses[nodes[at].bus].load.real, 0.0)
     for period in range(len(feeder.periods)):
         _load(feeder, period, nodes, start, end)
         if not _converges(feeder, nodes, start, end):
-            # The lossless figure still tells a search which way is better.
-            totals[VIOLATION] = DIVERGED + math.log1p(abs(lossless_loss_kw(feeder, nodes, start, end)))
-            break
+            return False
         _add_period(feeder, feeder.periods[period].hours, nodes, start, end, totals)
-    return end
+    return True

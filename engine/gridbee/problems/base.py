@@ -81,6 +81,10 @@ class Problem(ABC, Generic[CaseT, ScenarioT]):
     def answer(self, candidate: Vector, guided: bool) -> Json:
         """The solution, in the case's own ids, that a scored candidate of that landscape stands for."""
 
+    def concluded(self, answer: Answer) -> Answer:
+        """An optimizer's answer with what the problem knows beyond the landscape, such as a better present state."""
+        return answer
+
     @abstractmethod
     def auto(self, effort: Effort) -> Answer:
         """The quickest way to the best answer, with a bound where one is cheap."""

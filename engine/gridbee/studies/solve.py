@@ -95,7 +95,7 @@ def attempt(
         evaluations=outcome.evaluations,
         history=outcome.history,
     )
-    return Attempt(answer, seconds, budget, outcome.parameters)
+    return Attempt(posed.concluded(answer), seconds, budget, outcome.parameters)
 
 
 def _settings(posed: AnyProblem, method: str, guided: bool, given: Json) -> Json:

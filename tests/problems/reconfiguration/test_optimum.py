@@ -153,11 +153,13 @@ def test_what_cannot_be_met_is_named(scenario, kind, words):
     assert words in result.summary
 
 
-def test_a_loop_that_no_switch_can_open_is_named():
-    grid = gridbee.load("feeder33")
-    result = solve(grid.with_branches(closed=np.arange(37) != 36), {"locks": [9, 10, 11, 12, 13, 14, 34]})
-    assert result.status == "proven infeasible"
-    assert "None of them can be switched" in result.summary
+def test_a_loop_that_nothing_may_open_is_left_closed_and_named():
+    grid, ring = gridbee.load("feeder33"), [9, 10, 11, 12, 13, 14, 34]
+    result = solve(grid.with_branches(closed=np.arange(37) != 36), {"locks": ring})
+    assert (result.status, result.verified) == ("proven optimal", True)
+    assert len(result.solution["open_branches"]) == 4
+    assert not set(ring) & set(result.solution["open_branches"])
+    assert any("loops that nothing may open" in note for note in result.notes)
 
 
 def test_a_feeder_without_ties_says_what_is_missing():

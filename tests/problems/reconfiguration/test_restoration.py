@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 import gridbee
+from gridbee.flow.verdict import power_flow
 from gridbee.model.scenarios.network import NetworkScenario
 from tests.feeders import feasible_flows, lit_trees, operations, random_feeder
 
@@ -9,7 +10,8 @@ from tests.feeders import feasible_flows, lit_trees, operations, random_feeder
 @pytest.mark.parametrize("seed", range(8))
 def test_restoration_agrees_with_brute_force(seed):
     case = random_feeder(seed, 9, 3, 1 + seed % 2, generation=seed == 5, utility=seed > 5)
-    changes = {"outages": [2 + seed % 3], "v_min": 0.975}
+    # Just below the intact case's lowest voltage, so that picking up load soon meets the limit.
+    changes = {"outages": [2 + seed % 3], "v_min": power_flow(case).v_pu.min() - 0.001, "existing_violations": "repair"}
     grid = NetworkScenario.of(changes).apply(case)
     truths = [
         (round(1000 * grid.buses.p_mw[~state.supplied].clip(0).sum(), 3), operations(grid, state), 1000 * state.loss_mw)

@@ -4,9 +4,11 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Literal
 
-from gridbee.model.options import Options, require
+from gridbee.model.options import Options, coerced, require
 from gridbee.model.scenarios.network import NetworkScenario
 from gridbee.model.types import Id
+
+_SCOPES = ("all", "file")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -35,12 +37,35 @@ class ReconfigurationScenario(NetworkScenario):
     weights: tuple[float, float, float, float] = (1.0, 0.0, 0.0, 0.0)
     scaling: Literal["relative", "raw"] = "relative"
     balance_rating_mva: float | None = None  # for branches without a rating; it limits nothing
+    switchable: str | tuple[Id, ...] = "file"  # "file", "all" or branches; a list may include either word
     locks: tuple[Id, ...] = ()
     max_switching: int | None = None
     priority: Literal["loss", "operations"] = "loss"
     solar_kw: Mapping[Id, float] = field(default_factory=dict)
     profile: Profile | None = None
     price_per_mwh: float = 100.0
+
+    def __post_init__(self) -> None:
+        items = coerced(self.switchable, tuple[Id, ...], "switchable")
+        items = tuple(str(item).lower() if str(item).lower() in _SCOPES else item for item in items if item != "")
+        object.__setattr__(self, "switchable", "file")  # the general check takes one type for each field
+        super().__post_init__()
+        object.__setattr__(self, "switchable", items[0] if len(items) == 1 and items[0] in _SCOPES else items)
+
+    @property
+    def switchable_scope(self) -> str | None:
+        """Whether every line ("all") or the file's switches ("file") may change; None if only listed branches may."""
+        items = (self.switchable,) if isinstance(self.switchable, str) else self.switchable
+        return next((scope for scope in _SCOPES if scope in items), None)
+
+    @property
+    def switchable_branches(self) -> tuple[Id, ...]:
+        return () if isinstance(self.switchable, str) else tuple(own for own in self.switchable if own not in _SCOPES)
+
+    @property
+    def tolerates(self) -> bool:
+        """Restoration tolerates by default, since supply comes before a limit that was already broken."""
+        return bool(self.outages) if self.existing_violations is None else super().tolerates
 
     @property
     def is_loss_alone(self) -> bool:

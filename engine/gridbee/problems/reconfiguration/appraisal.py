@@ -8,6 +8,7 @@ from gridbee.flow.verdict import power_flow, power_flows
 from gridbee.model.flow_state import FlowState
 from gridbee.model.types import Flags, Json
 from gridbee.model.violation import Violation
+from gridbee.problems.reconfiguration.arrangements import Arrangement
 from gridbee.problems.reconfiguration.periods import extreme_periods
 from gridbee.problems.reconfiguration.scoring import OBJECTIVES
 from gridbee.problems.reconfiguration.setting import Setting
@@ -31,7 +32,7 @@ class Appraisal:
     def figures(self) -> Json | None:
         if self.state is None or self.objectives is None:
             return None
-        lowest = int(np.nanargmin(self.state.v_pu))
+        lowest = int(np.nanargmin(self.state.bus_v_pu))
         return dict(zip(OBJECTIVES, self.objectives, strict=True)) | {
             "loss_kw": 1000 * self.state.loss_mw,
             "v_min_pu": self.state.v_pu[lowest],
@@ -40,24 +41,32 @@ class Appraisal:
 
 
 def appraise(setting: Setting, closed: Flags) -> Appraisal:
-    heaviest = appraise_flow(setting, power_flow(setting.grid_at(closed, setting.periods[-1])))
+    heaviest = appraise_flow(setting, _heaviest_flow(setting, closed))
     if setting.scenario.profile is None or heaviest.objectives is None:
         return heaviest
     return _over_profile(setting, closed, heaviest)
+
+
+def _heaviest_flow(setting: Setting, closed: Flags) -> FlowState | None:
+    """The intact case's flow is needed for the tolerated limits too, so it is solved only once."""
+    grid = setting.grid_at(closed, setting.periods[-1])
+    if setting.out.any() or len(setting.periods) > 1 or (closed != setting.grid.branches.closed).any():
+        return power_flow(grid)
+    return next((replace(flow, grid=grid) for flow in setting.limits.intact_flows), None)
 
 
 def appraise_flow(setting: Setting, state: FlowState | None) -> Appraisal:
     if state is None:
         return Appraisal(None, None, (TOO_HEAVY,))
     branches = state.grid.branches
-    carrying = branches.closed & state.supplied[branches.from_bus] & ~setting.parallels.is_follower
+    carrying = branches.closed & state.supplied[branches.from_bus]
     objectives = (
         1000 * state.loss_mw,
         float(np.var((state.flow_mva / setting.balance_mva)[carrying])) if carrying.any() else 0.0,
-        float(np.nanmax(abs(state.v_pu - 1))),
+        float(np.nanmax(abs(state.bus_v_pu - 1))),
         int((branches.closed != setting.grid.branches.closed).sum()),
     )
-    return Appraisal(state, objectives, (*state.voltage_violations(), *state.branch_violations()))
+    return Appraisal(state, objectives, setting.limits.violations(state))
 
 
 def _over_profile(setting: Setting, closed: Flags, heaviest: Appraisal) -> Appraisal:
@@ -91,8 +100,7 @@ def _excess(violation: Violation) -> float:
 
 
 def _whole_over_sample(setting: Setting, closed: Flags, sample: np.ndarray) -> float:
-    """By the sweep; a configuration with loops borrows the ratio from the nearest radial one."""
-    gear, closed = setting.gear((1, 0, 0, 0)), closed & ~setting.parallels.is_follower
-    gear = gear.changed(grid=gear.grid.with_branches(closed=closed, switchable=closed), fed=gear.grid.supplied(closed))
+    """By the sweep, with every branch fixed, so that any loops are solved as they are."""
+    gear = Arrangement(setting, closed, np.zeros_like(closed)).gear((1, 0, 0, 0))
     whole, part = (rank_partly_lit(own, gear.start[None].copy())[0][1] for own in (gear, gear.changed(periods=sample)))
     return whole / part if part else 1.0

@@ -8,6 +8,9 @@ P, Q into its impedance, the squared current l, and w = a * V² of its parent:
 Writing the cone with w, not V², makes a half-closed arc twice as lossy, which is what keeps the bound tight.
 Every radial power flow satisfies this model, so its optimum is a lower bound. Whatever configuration it finds
 is scored again by the sweep.
+
+A branch on a loop that stays closed carries its flow in either direction, whichever arc is on. The model leaves
+out that the angles round such a loop add up to zero, which only relaxes it further.
 """
 
 import math
@@ -99,7 +102,7 @@ def _most_loss_pu(gear: Switchgear, best: Incumbent) -> float:
     if best.is_feasible and gear.goal.loss > 0 and (z.real[z.imag > 0] > 0).all():
         x_over_r = (z.imag[z.real > 0] / z.real[z.real > 0]).max(initial=1.0)
         most = x_over_r * best.objective / (gear.goal.loss * KW_PER_PU * feeder.periods["hours"][0])
-    if buses["v_min"].min() > 0 and (feeder.branches["ratio"] == 1).all():
+    if buses["v_min"].min() > 0 and (feeder.branches["ratio"] == 1).all() and not len(feeder.mesh.chords):
         # No branch carries more than all the currents together, and each of those is fed at the source's voltage.
         current = (abs(_demand(gear)[gear.fed]) / buses["v_min"]).sum() + _shunts_pu(gear) * buses["v_max"].max()
         most = min(most, current * (buses["v_set"].max() + buses["v_max"].max()))
@@ -138,6 +141,8 @@ class _Program:
             bus: self.model.addVar(lb=self._low[bus], ub=self._high[bus]) for bus in np.flatnonzero(gear.fed).tolist()
         }
         self._arcs = [self._add_arc(*arc) for arc in _possible_arcs(gear)]
+        on_loops = np.flatnonzero(gear.feeder.branches["is_on_loop"] & gear.has_both_ends_fed).tolist()
+        self._loop_flows = [self._add_loop_flow(index) for index in on_loops]
         self._arcs_of: dict[int, list[_Arc]] = defaultdict(list)
         for arc in self._arcs:
             self._arcs_of[arc.branch].append(arc)
@@ -159,6 +164,11 @@ class _Program:
 
     def _add_arc(self, index: int, parent: int, child: int) -> _Arc:
         model, branch = self.model, self._gear.feeder.branches[index]
+        if branch["is_on_loop"]:
+            is_on = model.addVar(vtype="B")
+            return _Arc(
+                index, parent, child, is_on, (0, 0), (0, 0), self._v_if(parent, is_on), self._v_if(child, is_on)
+            )
         z, half_y = complex(branch["z"] * self._base), complex(branch["half_y"] / self._base)
         least, most = complex(self._least_flow[child]), complex(self._most_flow)
         is_on, i_squared = model.addVar(vtype="B"), model.addVar()
@@ -189,6 +199,22 @@ class _Program:
         if branch["is_rated"]:
             self._add_ratings(arc, branch, i_squared, abs(most))
         return arc
+
+    def _add_loop_flow(self, index: int) -> _Arc:
+        """From the branch's from end to its to end, with either sign."""
+        model, branch = self.model, self._gear.feeder.branches[index]
+        one, other = int(branch["from_bus"]), int(branch["to_bus"])
+        z, half_y = complex(branch["z"] * self._base), complex(branch["half_y"] / self._base)
+        p, q, i_squared = model.addVar(lb=None), model.addVar(lb=None), model.addVar()
+        near_v, far_v = self._v[one] / float(branch["ratio"]) ** 2, self._v[other]
+        model.addCons(far_v == near_v - 2 * (z.real * p + z.imag * q) + abs(z) ** 2 * i_squared)
+        if z:
+            model.addCons(p * p + q * q <= i_squared * near_v)
+        sent = p + half_y.real * near_v, q - half_y.imag * near_v
+        received = p - z.real * i_squared - half_y.real * far_v, q - z.imag * i_squared + half_y.imag * far_v
+        flow = _Arc(index, one, other, 1, sent, received, self._v[one], far_v)
+        self._add_ratings(flow, branch, i_squared, math.inf)
+        return flow
 
     def _add_ratings(self, arc: _Arc, branch: Any, i_squared: Any, most_flow: float) -> None:
         """At the sending end only, which is still a relaxation."""
@@ -228,6 +254,9 @@ class _Program:
         for arc in self._arcs:
             into[arc.child].append(arc)
             drawn[arc.parent].append(arc.sent)
+        for flow in self._loop_flows:
+            drawn[flow.parent].append(flow.sent)
+            drawn[flow.child].append((-flow.received[0], -flow.received[1]))
         shunts = [(bus, complex(buses["y"][bus] / self._base), v) for bus, v in self._v.items()]
         for bus, y, v in charging + shunts:
             drawn[bus].append((y.real * v, -y.imag * v))
@@ -248,7 +277,7 @@ class _Program:
             changes.append(1 - is_closed if branch["was_closed"] else is_closed)
         if goal.max_switching < len(changes):
             self.model.addCons(quicksum(changes) <= goal.max_switching)
-        loss = quicksum(arc.sent[0] - arc.received[0] for arc in self._arcs)
+        loss = quicksum(arc.sent[0] - arc.received[0] for arc in (*self._arcs, *self._loop_flows))
         loss += quicksum(y.real * v for _, y, v in charging)
         kw = KW_PER_PU * self._base * float(feeder.periods["hours"][0])
         self.model.setObjective(goal.loss * kw * loss + goal.switching * quicksum(changes))

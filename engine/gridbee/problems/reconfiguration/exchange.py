@@ -42,7 +42,7 @@ def search(gear: Switchgear, best: Incumbent, thoroughness: float = 1.0) -> None
     rng = np.random.default_rng(best.effort.seed)
     loops = int(sum(len(loop) > 1 for loop in gear.loops))
     patience = int(thoroughness * _KICKS_FOR_EACH_LOOP * max(loops, 10 * bool(loops)))
-    most_work = max(thoroughness, 0.1) * _most_work(loops)
+    most_work = max(thoroughness, 0.1) * _most_work(loops) / gear.sweep_cost
     kicks = last_gain = 0
     while not best.is_spent and tally["work"] < most_work and (tally["waiting"] or kicks - last_gain < patience):
         tally["evaluations"], tally["most_evaluations"] = 0, best.evaluations_left
@@ -81,7 +81,9 @@ def _estimate_exchanges(feeder: Feeder, goal: Goal, walker: Walker, tie: int) ->
     switching = walker.tally[0].switching
     resistance, drop = feeder.branches[tie].z.real, 0j
     for step in range(length):
-        r = feeder.branches[walker.tree[walker.below[step]].via].z.real
+        on_path = feeder.branches[walker.tree[walker.below[step]].via]
+        r = on_path.z.real
+        is_blind |= on_path.is_on_loop and r > 0  # a mesh shares the current out, which the estimate does not know
         resistance += r
         drop += walker.current[walker.below[step]] * (r if step < first_side else -r)
     for step in range(length):

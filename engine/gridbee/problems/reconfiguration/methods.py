@@ -70,7 +70,7 @@ class Strategy:
             scope = gear.changed(max_switching=int(gear.measure(best.closed[None])[0, scoring.SWITCHING]))
         count = enumeration.count_configurations(scope)
         is_pruned = gear.feeder.is_passive and best.is_feasible and not any(gear.weights[1:])
-        size = count * len(gear.fed) * len(gear.periods)
+        size = count * gear.size
         is_quick = size <= (QUICK_PRUNED_SIZE if is_pruned else QUICK_SIZE) and count <= best.evaluations_left
         if (is_quick or (self.is_exact and count <= MOST_ENUMERATED)) and enumeration.search_all(scope, best):
             return Finding(gear, best, is_proven=True)
@@ -111,5 +111,4 @@ class Strategy:
             best.offer(best.closed, *lit.rank(best.closed))
         else:
             self._search(lit, best)
-        note = "No switching serves more load within the limits." if is_proven else "More load may be servable."
-        return Finding(lit, best, is_proven, notes=(note,), has_shed=True)
+        return Finding(lit, best, is_proven, has_shed=True)

@@ -31,15 +31,16 @@ def order_operations(gear: Switchgear, target: Flags) -> list[int]:
     must_stay_lit = grid.supplied(target)
     needs_lone_opens = not must_stay_lit.all() or (start != gear.start).any() or not grid.supplied().all()
     count = max(1, int((start != target).sum()) // 2)
-    tries = max(1, _WORK // (count * len(grid.buses) * len(gear.periods)))
+    tries = max(1, _WORK // (count * gear.size))
     width = int(np.clip(tries // (2 * count), 1, _WIDEST_BEAM))
     beam = [_Path((0.0, 0.0), start, ())]
     while True:
         beam = [_after_lone_opens(gear, path, target, must_stay_lit) for path in beam] if needs_lone_opens else beam
-        # Whatever is left over lies between dark buses, where the order does not matter.
         grown = [step for path in beam for step, _ in zip(_steps(gear, path, target), range(tries), strict=False)]
         if not grown:
-            return [*beam[0].operations, *np.flatnonzero(beam[0].closed != target).tolist()]
+            # What is left lies between de-energised buses, or on a loop that supply equipment will open.
+            left = np.flatnonzero(beam[0].closed != target).tolist()
+            return [*beam[0].operations, *sorted(left, key=lambda branch: not target[branch])]
         ranks = rank_partly_lit(gear, np.array([path.closed for path in grown]))
         distinct: dict[bytes, _Path] = {}
         scored = (

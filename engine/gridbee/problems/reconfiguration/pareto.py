@@ -29,7 +29,7 @@ class Front:
         measures = self._gear.measure(population)
         feasible = measures[:, VIOLATION] == 0
         new, objectives = population[feasible], measures[feasible, :VIOLATION]
-        rows = _unbeaten(objectives)
+        rows = unbeaten(objectives)
         rows = rows[~_is_beaten(objectives[rows], self.objectives)]
         stays = ~_is_beaten(self.objectives, objectives[rows])
         self.closed = np.concatenate([self.closed[stays], new[rows]])
@@ -47,11 +47,11 @@ class Front:
             self.closed, self.objectives = self.closed[kept], self.objectives[kept]
 
 
-def find_front(gear: Switchgear, effort: Effort) -> tuple[Front, bool]:
+def find_front(gear: Switchgear, effort: Effort, thoroughness: float = 1.0) -> tuple[Front, bool]:
     """The front, and whether it is exact."""
     front, count = Front(gear), enumeration.count_configurations(gear)
-    if count > min(MOST_ENUMERATED, _MOST_ENUMERATED_SIZE / len(gear.fed)):
-        _search(gear, front, effort)
+    if count > min(MOST_ENUMERATED, thoroughness * _MOST_ENUMERATED_SIZE / gear.size):
+        _search(gear, front, effort, thoroughness)
         front.thin(_MOST_SEARCHED_POINTS)
         return front, False
     seen = 0
@@ -64,7 +64,7 @@ def find_front(gear: Switchgear, effort: Effort) -> tuple[Front, bool]:
     return front, True
 
 
-def _search(gear: Switchgear, front: Front, effort: Effort) -> None:
+def _search(gear: Switchgear, front: Front, effort: Effort, thoroughness: float) -> None:
     """From the optima of a few weightings, try every exchange of points on the front (Pareto local search)."""
     front.offer(gear.start[None])
     scales = gear.measure(gear.start[None])[0, :VIOLATION]
@@ -72,10 +72,12 @@ def _search(gear: Switchgear, front: Front, effort: Effort) -> None:
     scales[-1] = 2 * max(1, len(gear.ties))
     for corner in _CORNERS:
         best = Incumbent(gear.start, effort, shows_objective=False)
-        exchange.search(gear.changed(weights=tuple(corner / scales)), best, 1.0 if corner is _CORNERS[0] else 0.15)
+        exchange.search(
+            gear.changed(weights=tuple(corner / scales)), best, thoroughness * (1.0 if corner is _CORNERS[0] else 0.15)
+        )
         front.offer(best.closed[None])
     rng, visited, work = np.random.default_rng(effort.seed), set[bytes](), 0
-    while work < _SEARCH_WORK and not effort.clock.expired:
+    while work < thoroughness * _SEARCH_WORK and not effort.clock.expired:
         fresh = [row for row, closed in enumerate(front.closed) if closed.tobytes() not in visited]
         if not fresh:
             return
@@ -83,7 +85,7 @@ def _search(gear: Switchgear, front: Front, effort: Effort) -> None:
         visited.add(closed.tobytes())
         neighbours = _neighbours(gear, closed, rng)
         front.offer(neighbours)
-        work += len(neighbours) * len(gear.fed) + 20 * len(front.closed)
+        work += len(neighbours) * gear.size + 20 * len(front.closed)
         effort.clock.report(work / _SEARCH_WORK, message=f"Searching along the front: {len(front.closed)} points")
 
 
@@ -96,7 +98,7 @@ def _neighbours(gear: Switchgear, closed: Flags, rng: np.random.Generator) -> Fl
     return neighbours
 
 
-def _unbeaten(objectives: Floats) -> Ints:
+def unbeaten(objectives: Floats) -> Ints:
     """In order of their objectives, the first that is left is never beaten, and removes all that it beats."""
     left, kept = np.lexsort(objectives.T[::-1]), []
     while len(left):

@@ -1,5 +1,6 @@
 """Feeder reconfiguration: which branches to open."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import cached_property
@@ -7,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from gridbee.flow.sweep import DIVERGED
 from gridbee.model.errors import InputError
 from gridbee.model.grid import Grid
 from gridbee.model.result import Status
@@ -14,11 +16,14 @@ from gridbee.model.scenarios.reconfiguration import ReconfigurationScenario
 from gridbee.model.types import Flags, Json
 from gridbee.optimizers.seam import Landscape, Vector
 from gridbee.problems.base import Answer, Effort, Problem, Verdict
-from gridbee.problems.reconfiguration import enumeration, exchange, shedding
+from gridbee.problems.reconfiguration import enumeration, exchange, remarks, shedding
+from gridbee.problems.reconfiguration.actions import actions
 from gridbee.problems.reconfiguration.appraisal import Appraisal, appraise
+from gridbee.problems.reconfiguration.arrangements import Arrangement, Weights, choice_count
 from gridbee.problems.reconfiguration.encoding import Encoding
 from gridbee.problems.reconfiguration.incumbent import Incumbent
-from gridbee.problems.reconfiguration.methods import Finding, Strategy
+from gridbee.problems.reconfiguration.methods import Strategy
+from gridbee.problems.reconfiguration.outer_search import OuterSearch
 from gridbee.problems.reconfiguration.rules import broken_rules, find_loops
 from gridbee.problems.reconfiguration.scoring import LOSS, PAPER_PENALTY
 from gridbee.problems.reconfiguration.setting import Setting
@@ -28,6 +33,10 @@ from gridbee.problems.reconfiguration.wording import summary
 NO_TIES = (
     "{} has no ties, so there is nothing to reconfigure: no branch would make a loop if it closed. "
     "Add at least one open branch between two of its buses."
+)
+_ONE_ARRANGEMENT = (
+    "This method leaves freed supply equipment, tolerated rings and de-energised areas as they are. "
+    "The methods auto and exact also try changing them."
 )
 _PRESETS: dict[str, dict[str, Json]] = {
     # Bagheri Tolabi and Moradi's two experiments.
@@ -54,7 +63,7 @@ class Reconfiguration(Problem[Grid, ReconfigurationScenario]):
         return appraise(self.setting, self.setting.grid.branches.closed)
 
     @cached_property
-    def weights(self) -> tuple[float, float, float, float]:
+    def weights(self) -> Weights:
         """On each objective in its own unit, scaling included."""
         if self.scenario.is_loss_alone:
             return (1.0, 0.0, 0.0, 0.0)
@@ -73,14 +82,24 @@ class Reconfiguration(Problem[Grid, ReconfigurationScenario]):
         return (loss, balance, voltage, switching)
 
     @cached_property
-    def gear(self) -> Switchgear:
+    def search_weights(self) -> Weights:
         if self.case.loop_count <= 0 and not self.scenario.outages:
             raise InputError(NO_TIES.format(self.case.name))
         if self.scenario.priority == "loss":
-            return self.setting.gear(self.weights)
+            return self.weights
         # No feeder loses as much as it carries, so one operation outweighs any difference in loss.
-        carried_kw = 1000 * (abs(self.setting.grid.buses.p_mw).sum() + self.setting.solar_mw.sum())
-        return self.setting.gear((1.0, 0.0, 0.0, 1 + float(carried_kw * self.setting.periods["hours"].sum())))
+        buses = self.setting.grid.buses
+        carried_mw = abs(buses.p_mw).sum() + abs(buses.injected_mw).sum() + self.setting.solar_mw.sum()
+        return (1.0, 0.0, 0.0, 1 + float(1000 * carried_mw * self.setting.periods["hours"].sum()))
+
+    @cached_property
+    def arrangement(self) -> Arrangement:
+        """The case's own, which is the one that the optimizers search."""
+        return Arrangement.of(self.setting)
+
+    @cached_property
+    def gear(self) -> Switchgear:
+        return self.arrangement.gear(self.search_weights)
 
     @cached_property
     def _encoding(self) -> Encoding:
@@ -92,7 +111,12 @@ class Reconfiguration(Problem[Grid, ReconfigurationScenario]):
         return self._encoding.landscape(guided)
 
     def answer(self, candidate: Vector, guided: bool) -> Json:
-        return self._solution(self.gear, self._encoding.decode(candidate[None].copy())[0])
+        return self._solution(self.arrangement, self.gear, self._encoding.decode(candidate[None].copy())[0])
+
+    def concluded(self, answer: Answer) -> Answer:
+        if choice_count(self.setting):
+            answer = replace(answer, notes=(*answer.notes, _ONE_ARRANGEMENT))
+        return self._with_room_to_move(self._no_worse_than_present(answer))
 
     def auto(self, effort: Effort) -> Answer:
         return self.search(effort, Strategy())
@@ -101,37 +125,102 @@ class Reconfiguration(Problem[Grid, ReconfigurationScenario]):
         return self.search(effort, Strategy(is_exact=True))
 
     def search(self, effort: Effort, strategy: Strategy) -> Answer:
-        if self.is_hopeless:
-            return Answer(self._solution(self.gear, self.gear.start), None, Status.PROVEN_INFEASIBLE)
+        if self.has_only_the_present_state:
+            return self._with_room_to_move(self._present_answer(is_proven=True))
         first = self.scenario.priority == "operations"
         strategy = replace(strategy, may_shed=bool(self.scenario.outages), operations_first=first)
-        return self._answer(strategy.run(self.gear, effort))
+        outer = OuterSearch(self.setting, self.search_weights, strategy, effort)
+        outer.run()
+        return self._with_room_to_move(self._no_worse_than_present(self._answer(outer)))
+
+    def _with_room_to_move(self, answer: Answer) -> Answer:
+        notes = remarks.room_to_move(self.setting, self.has_one_configuration and not self.scenario.outages)
+        is_offered = bool(notes) or answer.status != Status.BEST_FOUND
+        details = {"can_switch_all": is_offered and bool(remarks.lines_without_switch(self.setting).any())}
+        return replace(answer, notes=(*answer.notes, *notes), details=details)
+
+    @cached_property
+    def has_one_configuration(self) -> bool:
+        """Of those that supply every bus that can be reached."""
+        return not choice_count(self.setting) and all(len(loop) == 1 for loop in self.gear.loops)
 
     @property
-    def is_hopeless(self) -> bool:
-        """Whether a fault that no switching changes rules out every configuration."""
-        is_cut_off = not self.scenario.outages and not self.setting.reachable.all()
-        has_fixed_loop = int(self.gear.start.sum()) > self.gear.goal.fed_buses
-        return is_cut_off or has_fixed_loop or self.gear.goal.source_violation > 0
+    def has_only_the_present_state(self) -> bool:
+        """Then pandapower's flow of it is the whole answer, and no search is needed."""
+        if not self.has_one_configuration or (self.scenario.outages and self.arrangement.searched.any()):
+            return False
+        return bool((self.arrangement.real_states(self.gear.start) == self.setting.grid.branches.closed).all())
 
-    def _answer(self, found: Finding) -> Answer:
-        best, notes = found.best, found.notes
-        objective, bound = best.objective, found.bound
+    @cached_property
+    def present_is_feasible(self) -> bool:
+        closed = self.setting.grid.branches.closed
+        if broken_rules(self.setting, closed, find_loops(self.setting, closed)):
+            return False
+        return self.before.objectives is not None and not self.before.violations
+
+    def _present_answer(self, is_proven: bool = False) -> Answer:
+        solution, objective = self.setting.solution_of(self.setting.grid.branches.closed), self._objective(self.before)
+        if not self.present_is_feasible:
+            return Answer(solution, objective, Status.PROVEN_INFEASIBLE if is_proven else Status.NONE_FOUND)
+        return Answer(solution, objective, Status.BEST_FOUND, objective if is_proven else None)
+
+    def _no_worse_than_present(self, answer: Answer) -> Answer:
+        """Doing nothing is a candidate for every method, whatever its budget let it see."""
+        if not self._present_wins(answer):
+            return answer
+        present = self._present_answer()
+        # A bound on a search that missed a better point cannot be trusted.
+        is_bound_kept = answer.lower_bound is not None and answer.lower_bound <= (present.objective or 0)
+        return replace(
+            present, lower_bound=answer.lower_bound if is_bound_kept else None, evaluations=answer.evaluations
+        )
+
+    def _present_wins(self, answer: Answer) -> bool:
+        if answer.status != Status.BEST_FOUND or answer.objective is None:
+            return self.present_is_feasible
+        grid, closed = self.setting.grid, self.setting.read(answer.solution)[1]
+        picked_up = grid.supplied(closed) & ~grid.supplied()
+        if (closed == grid.branches.closed).all() or not self.setting.is_empty[picked_up].all():
+            return False
         if self.scenario.priority == "operations":
-            objective = float(found.gear.measure(best.closed[None])[0, LOSS])
-            bound = None if bound is None else bound - (best.objective - objective)
-        if best.is_feasible:
-            status, bound = Status.BEST_FOUND, objective if found.is_proven else bound
-        else:
-            status, bound = Status.PROVEN_INFEASIBLE if found.is_proven else Status.NONE_FOUND, None
-            none = "No configuration meets" if found.is_proven else "No configuration was found that meets"
-            notes += (f"{none} the limits. This one comes nearest.",)
-        solution = self._solution(found.gear, best.closed)
-        bound = bound if bound is None or bound >= 0 else None
-        return Answer(solution, objective, status, bound, best.evaluations, tuple(best.history), notes=notes)
+            return self.present_is_feasible
+        # The sweep scores the present state in microseconds, so pandapower is only asked when that might win.
+        if not self.scenario.outages and answer.objective < self.gear.rank(self.gear.start)[1] < math.inf:
+            return False
+        return self.present_is_feasible and (self._objective(self.before) or 0) <= answer.objective
 
-    def _solution(self, gear: Switchgear, closed: Flags) -> Json:
-        return self.setting.with_live_ends(gear.grid.branches.live_end).solution_of(self.setting.real_states(closed))
+    def _answer(self, outer: OuterSearch) -> Answer:
+        if outer.best is None:
+            solution = self._solution(self.arrangement, self.gear, self.gear.start)
+            return Answer(solution, None, Status.PROVEN_INFEASIBLE if outer.is_proven else Status.NONE_FOUND)
+        found = outer.best.found
+        best, notes, objective, bound = found.best, found.notes, outer.best.objective, outer.bound
+        is_proven = outer.is_proven and not self._sweep_misses_a_flow(outer)
+        if self.scenario.priority == "operations":
+            loss = float(found.gear.measure(best.closed[None])[0, LOSS])
+            objective, bound = loss, None if bound is None else loss - (objective - bound)
+        if best.is_feasible:
+            status, bound = Status.BEST_FOUND, objective if is_proven else bound
+            if found.has_shed:
+                notes += (
+                    "No switching serves more load within the limits." if is_proven else "More load may be servable.",
+                )
+        else:
+            status, bound = Status.PROVEN_INFEASIBLE if is_proven else Status.NONE_FOUND, None
+            none = "No configuration meets" if is_proven else "No configuration was found that meets"
+            floor = " and serves as much load as the outage itself leaves" if self.scenario.outages else ""
+            notes += (f"{none} the limits{floor}. This one comes nearest.",)
+        solution = self._solution(outer.best.arrangement, found.gear, best.closed)
+        bound = bound if bound is None or bound >= 0 else None
+        return Answer(solution, objective, status, bound, outer.evaluations, tuple(outer.history), notes=notes)
+
+    def _sweep_misses_a_flow(self, outer: OuterSearch) -> bool:
+        """Whether the sweep solved nothing although pandapower solves the case. Its failures then prove nothing."""
+        return outer.best is not None and outer.best.rank[0] >= DIVERGED and self.before.state is not None
+
+    def _solution(self, arrangement: Arrangement, gear: Switchgear, closed: Flags) -> Json:
+        setting = self.setting.with_live_ends(gear.grid.branches.live_end)
+        return setting.solution_of(arrangement.real_states(closed))
 
     def verify(self, solution: Json) -> Verdict:
         setting, closed = self.setting.read(solution)
@@ -150,6 +239,8 @@ class Reconfiguration(Problem[Grid, ReconfigurationScenario]):
             "loop_branches": branches.ids_at(np.unique([row for loop in loops for row in loop]).astype(np.int64)),
             "isolated_loads": isolated,
             "paper_penalty": PAPER_PENALTY * (len(loops) + isolated),
+            "actions": actions(setting, closed),
+            "can_tolerate": bool(broken) and remarks.can_tolerate(setting),
         }
         if self.scenario.profile is not None and objective is not None and initial is not None:
             details["worth"] = (initial - objective) / 1000 * self.scenario.price_per_mwh
@@ -160,9 +251,17 @@ class Reconfiguration(Problem[Grid, ReconfigurationScenario]):
             summary(setting, closed, self.before, after, broken),
             initial,
             details,
-            (*after.notes, *self._assumptions()),
+            (
+                *after.notes,
+                *self._assumptions(),
+                *setting.limits.notes,
+                *remarks.opened_ring(setting, closed, self.before),
+                *remarks.reachable_by_supply_equipment(setting, closed),
+                *remarks.left_as_given(setting, closed),
+            ),
             self.before.state,
             after.state,
+            remarks.next_steps(setting, broken) if broken else (),
         )
 
     def _objective(self, appraisal: Appraisal) -> float | None:
@@ -185,7 +284,7 @@ class Reconfiguration(Problem[Grid, ReconfigurationScenario]):
 
     def warm_up(self, method: str) -> None:
         gear = self.gear.changed(periods=self.gear.periods[:1])
-        if self.is_hopeless and method in ("auto", "exact"):
+        if self.has_only_the_present_state and method in ("auto", "exact"):
             return
         gear.measure(gear.start[None])
         if method not in ("auto", "exact"):

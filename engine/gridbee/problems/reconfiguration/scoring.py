@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 from gridbee.flow import sweep
 from gridbee.flow.compiled import kernel, part
 from gridbee.flow.feeder import Feeder
-from gridbee.flow.sweep import solve_limb
+from gridbee.flow.feeder_flow import solve_feeder
 from gridbee.model.types import Flags, Floats, Ints
 from gridbee.problems.reconfiguration.topology import count_loops_and_isolated
 
@@ -40,7 +40,7 @@ def add_totals(whole: Floats, limb: Floats, sign: float) -> None:
 @part
 def balance_of(whole: Floats) -> float:
     """The variance of S / S_max over the closed branches."""
-    count = max(whole[sweep.BRANCHES], 1.0)
+    count = max(whole[sweep.BRANCHES] + whole[sweep.CHORDS], 1.0)
     return max(0.0, whole[sweep.LOADING_SQUARED] / count - (whole[sweep.LOADING] / count) ** 2)
 
 
@@ -71,7 +71,7 @@ def solve_limbs(feeder: Feeder, closed: Flags, nodes: Any, totals: Floats) -> bo
     for column in range(sweep.TOTALS):
         totals[0, column] = 0.0
     for head in feeder.heads:
-        if solve_limb(feeder, closed, head, nodes, 0, totals[1]) < 0:
+        if solve_feeder(feeder, closed, head, nodes, totals[1]) < 0:
             return False
         add_totals(totals[0], totals[1], 1.0)
     return True

@@ -1,6 +1,7 @@
 """A feeder under its scenario: the data that the search and the verification both start from."""
 
 import copy
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -12,30 +13,105 @@ from gridbee.model.grid import Grid
 from gridbee.model.options import require
 from gridbee.model.scenarios.reconfiguration import ReconfigurationScenario
 from gridbee.model.types import Flags, Floats, Ints, Json
-from gridbee.problems.reconfiguration.parallels import Parallels
-from gridbee.problems.reconfiguration.periods import periods_of
-from gridbee.problems.reconfiguration.switchgear import NO_CAP, Switchgear
+from gridbee.problems.reconfiguration.equipment import equipment_of
+from gridbee.problems.reconfiguration.limits import Limits
+from gridbee.problems.reconfiguration.loops import loop_groups
+from gridbee.problems.reconfiguration.periods import extreme_periods, periods_of
 
 DEFAULT_BALANCE_MVA = 3.3  # comes nearest to the balance figures of Bagheri Tolabi and Moradi
+_SAME_KW = 1e-6
 
 
 class Setting:
+    """In `grid`, the switchable branches are those that the scenario lets change, and the limits are the case's own."""
+
     def __init__(self, case: Grid, scenario: ReconfigurationScenario) -> None:
-        self.scenario = scenario
+        self.case, self.scenario, self.equipment = case, scenario, equipment_of(case)
         grid = scenario.apply(case)
         self.locked = grid.branches.mask(scenario.locks)
         self.out = grid.branches.mask(scenario.outages)
-        self.grid = grid.with_branches(switchable=grid.branches.switchable & ~self.locked)
-        self.parallels = Parallels.of(self.grid)
+        self.grid = grid.with_branches(switchable=self._allowed() & ~self.locked & ~self.out)
         self.periods = periods_of(scenario.profile)
         self.solar_mw = np.zeros(len(grid.buses))
         for bus, capacity_kw in scenario.solar_kw.items():
             self.solar_mw[grid.buses.position(bus)] += capacity_kw / 1000
+        self.limits = Limits(case, scenario, self._intact_grids)
+
+    def _allowed(self) -> Flags:
+        branches, equipment, scope = self.case.branches, self.equipment, self.scenario.switchable_scope
+        allowed = branches.mask(self.scenario.switchable_branches)
+        if scope is not None:
+            allowed |= branches.switchable & ~equipment.is_supply
+        return allowed | equipment.feeder_lines if scope == "all" else allowed
+
+    def _intact_grids(self) -> list[Grid]:
+        intact = replace(self.scenario, outages=()).apply(self.case)
+        return [self._in_period(intact, period) for period in self.periods[extreme_periods(self.periods)]]
+
+    @cached_property
+    def freed(self) -> Flags:
+        """The supply equipment that the user lets change. It may be open or closed, and need not be radial."""
+        return self.grid.branches.switchable & self.equipment.is_supply
+
+    @cached_property
+    def _stays_meshed(self) -> Flags:
+        return self.freed | (self.grid.branches.closed & ~self.grid.branches.switchable)
+
+    @cached_property
+    def rings(self) -> list[Ints]:
+        """The switchable feeder branches of each energised ring that the case has closed."""
+        branches = self.grid.branches
+        energised = branches.closed & self.grid.supplied()[branches.from_bus]
+        if energised.sum() == (self.grid.supplied() & ~self.grid.is_source).sum():
+            return []
+        return loop_groups(self.grid, energised & ~self._stays_meshed, energised & self._stays_meshed)
+
+    @property
+    def tolerated_rings(self) -> list[Ints]:
+        return self.rings if self.scenario.tolerates else []
+
+    def may_form_loops(self, closed: Flags) -> Flags:
+        """The closed branches that may form loops among themselves. A tolerated ring may only while it is whole."""
+        allowed = closed & self._stays_meshed
+        for ring in self.tolerated_rings:
+            allowed[ring] = closed[ring].all()
+        return allowed
 
     @cached_property
     def reachable(self) -> Flags:
         """The buses that some switching could supply."""
         return self.grid.supplied(self.grid.branches.closed | self.grid.branches.switchable)
+
+    @cached_property
+    def unsupplied_before(self) -> Flags:
+        return ~self.case.supplied()
+
+    @cached_property
+    def is_empty(self) -> Flags:
+        """The buses without load or generation."""
+        buses, units = self.case.buses, self.case.generators
+        is_used = np.any([buses.p_mw, buses.q_mvar, buses.injected_mw, buses.injected_mvar, self.solar_mw], axis=0)
+        is_used[units.bus[units.in_service]] = True
+        return np.asarray(~is_used)
+
+    @cached_property
+    def idle_areas(self) -> list[Flags]:
+        """The de-energised islands of the case that have no load or generation, and that switching could reach."""
+        islands = self.case.islands()
+        areas = (islands == label for label in np.unique(islands[self.unsupplied_before & self.reachable]))
+        return [area for area in areas if self.is_empty[area].all()]
+
+    def wrongly_unsupplied(self, unsupplied: Flags) -> Flags:
+        """Those of these buses that must have supply when no branch is out."""
+        excused = self.unsupplied_before & ~self.reachable & (self.is_empty | self.scenario.tolerates)
+        for area in self.idle_areas:
+            excused |= area & unsupplied[area].all()
+        return unsupplied & ~excused
+
+    def extra_unserved_kw(self, unsupplied: Flags) -> float:
+        """How much more load is without supply than the outage itself interrupts."""
+        extra_kw = self.grid.load_kw(unsupplied) - self.grid.load_kw(~self.grid.supplied())
+        return extra_kw if extra_kw > _SAME_KW else 0.0
 
     @cached_property
     def assumed_rating_mva(self) -> float:
@@ -47,25 +123,13 @@ class Setting:
     def balance_mva(self) -> Floats:
         return np.nan_to_num(self.grid.rated_mva, nan=self.assumed_rating_mva)
 
-    def gear(self, weights: tuple[float, float, float, float]) -> Switchgear:
-        cap = NO_CAP if self.scenario.max_switching is None else self.scenario.max_switching
-        grid, balance_mva = self.parallels.merged(self.grid), self.balance_mva / self.parallels.share
-        return Switchgear(grid, self.reachable, weights, cap, balance_mva, self.solar_mw, self.periods)
-
-    def real_states(self, closed: Flags) -> Flags:
-        """A search's configuration as one of the whole case. Between dark buses, nobody operates a switch."""
-        lit, branches = self.grid.supplied(closed), self.grid.branches
-        is_searched = (lit[branches.from_bus] | lit[branches.to_bus]) & ~self.parallels.is_follower
-        return np.where(is_searched, closed, branches.closed)
-
     def grid_at(self, closed: Flags, period: Any) -> Grid:
         """The grid in one configuration and one period."""
-        buses = self.grid.buses
-        return self.grid.with_branches(closed=closed).with_buses(
-            p_mw=buses.p_mw * period["load"],
-            q_mvar=buses.q_mvar * period["load"],
-            injected_mw=buses.injected_mw + self.solar_mw * period["solar"],
-        )
+        return self._in_period(self.grid.with_branches(closed=closed), period)
+
+    def _in_period(self, grid: Grid, period: Any) -> Grid:
+        loaded = grid.with_loads_times(float(period["load"]))
+        return loaded.with_buses(injected_mw=grid.buses.injected_mw + self.solar_mw * period["solar"])
 
     def with_live_ends(self, live_end: Ints) -> "Setting":
         changed = copy.copy(self)

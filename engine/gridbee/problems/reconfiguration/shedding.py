@@ -41,9 +41,12 @@ class _Trees(NamedTuple):
 
 
 def serve_most(gear: Switchgear, best: Incumbent, thoroughness: float, must_prove: bool) -> bool:
-    """Leave in `best` the tree that serves most, then has the least objective. True if that is proven."""
+    """Leave in `best` the tree that serves most, then has the least objective. True if that is proven.
+
+    `best` is left alone if no tree within the limits serves the least load that is asked for.
+    """
     feeder, goal, trees = gear.feeder, gear.goal, _new_trees(gear)
-    record, size = trees.record[0], len(gear.fed) * len(gear.periods)
+    record, size = trees.record[0], gear.size
     sources_only = gear.start & ~feeder.branches["is_free"]
     for closed in (sources_only, gear.start & feeder.branches["was_closed"])[: best.evaluations_left]:
         trees.trial[:] = closed
@@ -65,7 +68,7 @@ def serve_most(gear: Switchgear, best: Incumbent, thoroughness: float, must_prov
         )
         done += 1
         best.report(0.5 + done / rounds / 2, "Proving that no more can be served")
-    if record["served_kw"] >= 0:
+    if math.isfinite(record["objective"]):
         best.restart(trees.best)
         best.offer(trees.best, 0.0, record["objective"])
     return bool(record["is_finished"])
@@ -90,7 +93,7 @@ def warm_up(gear: Switchgear) -> None:
 def _new_trees(gear: Switchgear) -> _Trees:
     closed, trial, best, excluded = np.zeros((4, len(gear.start)), dtype=bool)
     nodes, totals, queue = gear.scratch()
-    record = records(served_kw=[-1.0], objective=[math.inf], depth=[0], is_finished=[False])
+    record = records(served_kw=[gear.least_served_kw], objective=[math.inf], depth=[0], is_finished=[False])
     decided, reached = np.zeros(len(closed), dtype=np.int64), np.zeros(len(queue), dtype=bool)
     return _Trees(closed, trial, best, excluded, decided, new_tree(gear.feeder), nodes, totals, queue, reached, record)
 
@@ -155,6 +158,8 @@ def _propose(feeder: Feeder, trees: _Trees, draws: Floats) -> bool:
                     bus = link.bus
             if bus == parent:
                 break
+        while trees.tree[bus].depth > 0 and not feeder.branches[trees.tree[bus].via].is_free:
+            bus = trees.tree[bus].parent
         branch = trees.tree[bus].via if trees.tree[bus].depth > 0 else -1
     else:
         branch = _pick_free(feeder, trees, 2, draws[1])

@@ -8,6 +8,7 @@ import numpy as np
 
 from gridbee.flow import sweep
 from gridbee.flow.feeder import Feeder, build_feeder
+from gridbee.flow.feeder_flow import solve_feeder
 from gridbee.model.grid import Grid
 from gridbee.model.types import Flags, Floats, Ints
 from gridbee.model.violation import VOLTAGE_TOLERANCE_PU
@@ -15,11 +16,15 @@ from gridbee.problems.reconfiguration import scoring, topology
 from gridbee.problems.reconfiguration.scoring import Goal
 
 NO_CAP = 10**9
+_MESHED_SWEEP_COST = 3
 
 
 @dataclass(frozen=True, eq=False)
 class Switchgear:
-    """A configuration is a mask of closed branches. Only the buses in `fed` get supply, and all of them do."""
+    """A configuration is a mask of closed branches. Only the buses in `fed` get supply, and all of them do.
+
+    The chords of loops that stay closed are open in `grid` and in every configuration. Only the power flow sees them.
+    """
 
     grid: Grid
     fed: Flags
@@ -28,6 +33,8 @@ class Switchgear:
     balance_mva: Floats
     solar_mw: Floats
     periods: Any
+    is_chord: Flags
+    least_served_kw: float = 0.0  # when load is shed; the load at the sources is not counted
 
     def changed(self, **fields: Any) -> "Switchgear":
         return replace(self, **fields)
@@ -48,7 +55,19 @@ class Switchgear:
         visible = self.grid.with_branches(
             closed=branches.closed & (self._ends_fed > 0), switchable=branches.switchable & self.has_both_ends_fed
         )
-        return build_feeder(visible, self.balance_mva, self.solar_mw, self.periods)
+        return build_feeder(
+            visible, self.is_chord & self.has_both_ends_fed, self.balance_mva, self.solar_mw, self.periods
+        )
+
+    @property
+    def sweep_cost(self) -> int:
+        """How long a bus takes to solve, relative to one on a radial feeder."""
+        return _MESHED_SWEEP_COST if len(self.feeder.mesh.chords) else 1
+
+    @property
+    def size(self) -> int:
+        """The work of scoring one configuration, in buses swept."""
+        return len(self.fed) * len(self.periods) * self.sweep_cost
 
     @cached_property
     def has_choice_of_end(self) -> Flags:
@@ -128,7 +147,7 @@ class Switchgear:
         v_pu = np.where(self.grid.is_source, self.feeder.buses["v_set"], np.nan)
         nodes, totals, _ = self.scratch()
         for head in self.feeder.heads.tolist():
-            end = sweep.solve_limb(self.feeder, closed, head, nodes, 0, totals[0])
+            end = solve_feeder(self.feeder, closed, head, nodes, totals[0])
             if end > 0 and totals[0, sweep.VIOLATION] < sweep.DIVERGED:
                 v_pu[nodes["bus"][1:end]] = np.sqrt(nodes["v_squared"][1:end]) * nodes["scale"][1:end]
         return v_pu

@@ -7,7 +7,8 @@ import numpy as np
 from gridbee.flow import sweep
 from gridbee.flow.compiled import kernel, part
 from gridbee.flow.feeder import Feeder, records
-from gridbee.flow.sweep import solve_limb, times
+from gridbee.flow.feeder_flow import solve_feeder
+from gridbee.flow.sweep import times
 from gridbee.model.types import Complexes, Flags, Floats, Ints
 from gridbee.problems.reconfiguration.scoring import Goal, add_totals, count_switching, objective_of, violation_of
 from gridbee.problems.reconfiguration.switchgear import Switchgear
@@ -77,7 +78,7 @@ def _settle(feeder: Feeder, walker: Walker, head: int) -> None:
     """Solve a limb as it now is, record it, and queue the ties around it."""
     nodes, whole = walker.nodes, walker.totals[WHOLE]
     add_totals(whole, walker.limbs[head], -1.0)
-    end = solve_limb(feeder, walker.closed, head, nodes, 0, walker.limbs[head])
+    end = solve_feeder(feeder, walker.closed, head, nodes, walker.limbs[head])
     add_totals(whole, walker.limbs[head], 1.0)
     walker.tally[0].work += end * len(feeder.periods)
     _note_change(walker, head)
@@ -142,7 +143,7 @@ def try_exchange(feeder: Feeder, goal: Goal, walker: Walker, tie: int, branch: i
     walker.closed[tie], walker.closed[branch] = True, False
     for side in range(1 + (other != one)):
         limb = walker.totals[FIRST_LIMB + side]
-        end = solve_limb(feeder, walker.closed, other if side else one, walker.nodes, 0, limb)
+        end = solve_feeder(feeder, walker.closed, other if side else one, walker.nodes, limb)
         walker.tally[0].work += end * len(feeder.periods)
         add_totals(trial, limb, 1.0)
     walker.closed[tie], walker.closed[branch] = False, True

@@ -12,7 +12,9 @@ from gridbee.model.options import require
 from gridbee.model.plain import to_plain
 from gridbee.model.types import Flags, Json
 from gridbee.optimizers.clock import Clock, Watcher
+from gridbee.problems.reconfiguration.actions import instruction
 from gridbee.problems.reconfiguration.appraisal import Appraisal, appraise_flow
+from gridbee.problems.reconfiguration.arrangements import Arrangement
 from gridbee.problems.reconfiguration.ordering import order_operations
 from gridbee.problems.reconfiguration.rules import broken_rules, find_loops
 from gridbee.problems.reconfiguration.setting import Setting
@@ -31,8 +33,7 @@ def switching_plan(
     setting, target = pose_feeder(case, scenario).setting.read(dict(solution))
     broken = [rule for rule in broken_rules(setting, target, find_loops(setting, target)) if rule.kind != "switching"]
     require(not broken, f"No plan leads to this configuration. {' '.join(rule.message for rule in broken[:3])}")
-    gear = setting.gear((1, 0, 0, 0)).changed(periods=setting.periods[-1:].copy())
-    operations, clock = order_operations(gear, target & ~setting.parallels.is_follower), Clock(watcher=watcher)
+    operations, clock = _ordered(setting, target), Clock(watcher=watcher)
     closed, rows = setting.grid.branches.closed, list[Json]()
     for first in range(0, len(operations), _STEPS_AT_ONCE):
         clock.report(first / len(operations), message="Checking each step")
@@ -47,10 +48,20 @@ def switching_plan(
     return Listing(_summary(setting, target, rows, flagged), tuple(to_plain(rows)), feasible=not flagged)
 
 
+def _ordered(setting: Setting, target: Flags) -> list[int]:
+    """Supply equipment closes before the feeders are switched and opens after, so that nobody depends on it then."""
+    was_closed = setting.grid.branches.closed
+    to_close, to_open = setting.freed & target & ~was_closed, setting.freed & was_closed & ~target
+    gear = Arrangement.around(setting, target | to_open).gear((1, 0, 0, 0))
+    on_feeders = order_operations(
+        gear.changed(periods=setting.periods[-1:].copy()), (target | to_open) & ~gear.is_chord
+    )
+    return [*np.flatnonzero(to_close).tolist(), *on_feeders, *np.flatnonzero(to_open).tolist()]
+
+
 def _step(setting: Setting, branch: int, closed: Flags, checked: Appraisal) -> Json:
     grid, figures = setting.grid, checked.figures() or {}
-    branches, lit = grid.branches, grid.supplied(closed)
-    loops = (closed & ~setting.parallels.is_follower & lit[branches.from_bus]).sum() - (lit & ~grid.is_source).sum()
+    branches, energised = grid.branches, grid.supplied(closed)
     messages = [violation.message for violation in checked.violations]
     return {
         "action": "close" if closed[branch] else "open",
@@ -58,11 +69,12 @@ def _step(setting: Setting, branch: int, closed: Flags, checked: Appraisal) -> J
         "switches": branches.switches_of(branch),
         "from_bus": grid.buses.ids[branches.from_bus[branch]],
         "to_bus": grid.buses.ids[branches.to_bus[branch]],
-        "state": "loop" if loops else "radial",
+        "state": "loop" if find_loops(setting, closed) else "radial",
         "loss_kw": figures.get("loss_kw"),
         "v_min_pu": figures.get("v_min_pu"),
-        "unserved_kw": grid.load_kw(~lit),
+        "unserved_kw": grid.load_kw(~energised),
         "violations": messages[:3] + ([f"And {len(messages) - 3} more."] if len(messages) > 3 else []),
+        "instruction": instruction(setting, branch, bool(closed[branch])),
     }
 
 
@@ -73,4 +85,6 @@ def _summary(setting: Setting, target: Flags, rows: list[Json], flagged: list[in
     shed_kw = grid.load_kw(grid.supplied() & ~grid.supplied(target))
     supply = f"{shed_kw:,.6g} kW is shed on purpose, and no other" if shed_kw else "No"
     limits = f"Limits are broken at step {listed(flagged)}." if flagged else "Every step is within limits."
-    return f"{len(rows)} operations. {supply} customer loses supply on the way. {limits}"
+    return " ".join(
+        (f"{len(rows)} operations. {supply} customer loses supply on the way.", limits, *setting.limits.notes)
+    )

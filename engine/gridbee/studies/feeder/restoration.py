@@ -7,12 +7,14 @@ from gridbee.model.errors import listed
 from gridbee.model.listing import Listing
 from gridbee.model.options import require
 from gridbee.model.plain import to_plain
+from gridbee.model.scenarios.reconfiguration import ReconfigurationScenario
 from gridbee.model.types import Id, Json
 from gridbee.optimizers.clock import Watcher
 from gridbee.problems.base import Answer
 from gridbee.problems.reconfiguration.appraisal import appraise_flow
 from gridbee.problems.reconfiguration.methods import Strategy
 from gridbee.problems.reconfiguration.problem import Reconfiguration
+from gridbee.problems.reconfiguration.rules import broken_rules, find_loops
 from gridbee.studies.cases import CaseLike
 from gridbee.studies.feeder.posing import effort_of, pose_feeder, share_of
 from gridbee.studies.solve import ScenarioLike
@@ -30,10 +32,12 @@ def restoration_table(
     watcher: Watcher | None = None,
 ) -> Listing:
     """For each closed branch taken out, the switching that serves the most load within limits. Worst first."""
-    base, effort = pose_feeder(case, scenario), effort_of(seed, time_limit_s, watcher)
+    existing_violations = ReconfigurationScenario.of(scenario).existing_violations or "tolerate"
+    base = pose_feeder(case, scenario, existing_violations=existing_violations)
+    effort = effort_of(seed, time_limit_s, watcher)
     require(base.scenario.profile is None, "The table of outages is for one load level: leave the profile out.")
     grid = base.setting.grid
-    outages = grid.branches.ids_at(grid.branches.closed)
+    outages = grid.branches.ids_at(grid.branches.closed & grid.counts_loss)
     strategy = Strategy(thoroughness=min(1.0, (_BUSES_FOR_FULL_EFFORT / len(grid.buses)) ** 2))
     rows: list[Json] = []
     for first in range(0, len(outages), _OUTAGES_AT_ONCE):
@@ -48,7 +52,8 @@ def restoration_table(
         rows += _checked(answers)
     rows.sort(key=lambda row: (row["feasible"], -row["unserved_kw"], -row["operations"]))
     is_exact = len(rows) == len(outages) and all(row["proven"] for row in rows)
-    return Listing(_summary(rows, len(outages)), tuple(to_plain(rows)), all(row["feasible"] for row in rows), is_exact)
+    summary = " ".join((_summary(rows, len(outages)), *base.setting.limits.notes))
+    return Listing(summary, tuple(to_plain(rows)), all(row["feasible"] for row in rows), is_exact)
 
 
 def _checked(answers: list[tuple[Id, Reconfiguration, Answer]]) -> list[Json]:
@@ -68,7 +73,7 @@ def _checked(answers: list[tuple[Id, Reconfiguration, Answer]]) -> list[Json]:
                 "open": branches.ids_at(branches.closed & ~closed),
                 "loss_kw": figures.get("loss_kw"),
                 "v_min_pu": figures.get("v_min_pu"),
-                "feasible": not checked.violations and not posed.is_hopeless,
+                "feasible": not checked.violations and not broken_rules(setting, closed, find_loops(setting, closed)),
                 "proven": answer.lower_bound is not None and answer.lower_bound == answer.objective,
                 "solution": answer.solution,
             }

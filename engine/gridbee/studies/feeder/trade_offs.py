@@ -1,5 +1,6 @@
 """What one objective costs in another: the Pareto front, and loss against the operations allowed."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -9,20 +10,26 @@ from gridbee.model.listing import Listing
 from gridbee.model.options import require
 from gridbee.model.plain import to_plain
 from gridbee.model.request import Request
-from gridbee.model.result import Status
-from gridbee.model.types import Json
+from gridbee.model.result import NEXT_STEPS, Status
+from gridbee.model.types import Flags, Json
 from gridbee.optimizers.clock import Watcher
 from gridbee.problems.base import Effort
 from gridbee.problems.reconfiguration.appraisal import appraise_flow
+from gridbee.problems.reconfiguration.arrangements import Arrangement, choice_count
 from gridbee.problems.reconfiguration.methods import Strategy
-from gridbee.problems.reconfiguration.pareto import find_front
+from gridbee.problems.reconfiguration.outer_search import every_choice
+from gridbee.problems.reconfiguration.pareto import find_front, unbeaten
 from gridbee.problems.reconfiguration.problem import Reconfiguration
+from gridbee.problems.reconfiguration.remarks import room_to_move
+from gridbee.problems.reconfiguration.rules import broken_rules, find_loops
+from gridbee.problems.reconfiguration.scoring import OBJECTIVES
 from gridbee.studies.cases import CaseLike
 from gridbee.studies.feeder.posing import effort_of, pose_feeder, share_of
 from gridbee.studies.solve import Attempt, ScenarioLike, verified_result
 
 _LOSS_ALONE = {"weights": (1, 0, 0, 0), "priority": "loss"}
 _MOST_CAPS = 14
+_NONE_FOUND = "No configuration within the limits was found."
 
 
 def pareto_front(
@@ -36,24 +43,50 @@ def pareto_front(
     """The feasible configurations that no other beats in loss, balance, voltage deviation and switching at once."""
     posed = pose_feeder(case, scenario, **_LOSS_ALONE)
     require(posed.scenario.profile is None, "The Pareto front is for one load level: leave the profile out.")
-    setting, gear = posed.setting, posed.gear
-    if posed.is_hopeless:
-        return Listing(posed.verify(setting.solution_of(setting.real_states(gear.start))).summary, (), False, True)
-    front, is_exact = find_front(gear, effort_of(seed, time_limit_s, watcher))
-    states = [setting.real_states(closed) for closed in front.closed[np.argsort(front.objectives[:, 0], kind="stable")]]
-    rows = []
-    for closed, flow in zip(
-        states, power_flows([setting.grid_at(own, setting.periods[-1]) for own in states]), strict=True
-    ):
+    states, is_exact = _front_states(posed, effort_of(seed, time_limit_s, watcher))
+    setting, rows = posed.setting, []
+    flows = power_flows([setting.grid_at(closed, setting.periods[-1]) for closed in states])
+    for closed, flow in zip(states, flows, strict=True):
         checked, solution = appraise_flow(setting, flow), setting.solution_of(closed)
-        if not checked.violations and (figures := checked.figures()):
+        is_within_rules = not broken_rules(setting, closed, find_loops(setting, closed))
+        if is_within_rules and not checked.violations and (figures := checked.figures()):
             del figures["v_min_bus"]
             rows.append({**figures, "open_branches": solution["open_branches"], "solution": solution})
+    is_exact &= len(rows) == len(states) or posed.has_only_the_present_state
     how = "Exact: every configuration was checked." if is_exact else "Found by search, so better ones may exist."
-    summary = (
-        f"{len(rows)} configurations are on the front." if rows else "No configuration within the limits was found."
+    if rows:
+        count = "1 configuration is" if len(rows) == 1 else f"{len(rows)} configurations are"
+        sentences = (f"{count} on the front.", how, *room_to_move(setting, posed.has_one_configuration))
+    else:
+        nearest = posed.verify(setting.solution_of(posed.arrangement.real_states(posed.gear.start)))
+        sentences = (_NONE_FOUND, how, nearest.summary, *_advice(nearest.next_steps))
+    return Listing(
+        " ".join((*sentences, *(setting.limits.notes if rows else ()))), tuple(to_plain(rows)), bool(rows), is_exact
     )
-    return Listing(f"{summary} {how}", tuple(to_plain(rows)), bool(rows), is_exact and len(rows) == len(states))
+
+
+def _front_states(posed: Reconfiguration, effort: Effort) -> tuple[list[Flags], bool]:
+    """The closed branches of each point, least loss first, and whether the front is exact."""
+    setting = posed.setting
+    if posed.has_only_the_present_state:
+        return [setting.grid.branches.closed], True
+    every = every_choice(setting)
+    choices = every or [frozenset(), frozenset(range(choice_count(setting)))]
+    states, points, is_exact = [], [np.zeros((0, len(OBJECTIVES)))], every is not None
+    for own in choices:
+        arrangement = Arrangement.of(setting, own)
+        gear = arrangement.gear(posed.search_weights)
+        if not arrangement.is_hopeless(gear):
+            front, is_whole = find_front(gear, effort, thoroughness=1 / len(choices))
+            states += [arrangement.real_states(closed) for closed in front.closed]
+            points.append(front.objectives + np.array([0, 0, 0, arrangement.operations]))
+            # Each line opens at its first switch here, and its other end may give a slightly better point.
+            is_exact &= is_whole and not gear.has_choice_of_end.any()
+    return [states[row] for row in unbeaten(np.concatenate(points))], is_exact
+
+
+def _advice(next_steps: Sequence[str]) -> tuple[str, ...]:
+    return (NEXT_STEPS, *next_steps) if next_steps else ()
 
 
 def loss_by_operations(
@@ -68,8 +101,9 @@ def loss_by_operations(
     posed, effort = pose_feeder(case, scenario, **_LOSS_ALONE), effort_of(seed, time_limit_s, watcher)
     best = _capped(posed, posed.scenario.max_switching, share_of(effort, 0, 4, "Solving without a cap"), 1.0)
     most = best["operations"]
-    # Operations come in pairs, except after an outage.
-    caps = np.arange(0, most, 1 if posed.scenario.outages else 2)
+    # Operations come in pairs, except after an outage or where a ring or supply equipment may change.
+    in_pairs = not (posed.scenario.outages or posed.setting.rings or choice_count(posed.setting))
+    caps = np.arange(0, most, 2 if in_pairs else 1)
     if len(caps) > _MOST_CAPS:
         caps = caps[np.unique(np.geomspace(1, len(caps), _MOST_CAPS).astype(int)) - 1]
     rows = [
@@ -78,7 +112,9 @@ def loss_by_operations(
     ]
     rows.append(best | {"max_switching": most})
     is_exact = all(row["status"] in (Status.PROVEN_OPTIMAL, Status.PROVEN_INFEASIBLE) for row in rows)
-    return Listing(_gain_in_words(rows, posed.unit), tuple(to_plain(rows)), best["feasible"], is_exact)
+    advice = () if best["feasible"] else _advice(posed.verify(best["solution"]).next_steps)
+    summary = " ".join((_gain_in_words(rows, posed.unit), *posed.setting.limits.notes, *advice))
+    return Listing(summary, tuple(to_plain(rows)), best["feasible"], is_exact)
 
 
 def _capped(posed: Reconfiguration, cap: int | None, effort: Effort, thoroughness: float) -> Json:
@@ -101,7 +137,7 @@ def _capped(posed: Reconfiguration, cap: int | None, effort: Effort, thoroughnes
 def _gain_in_words(rows: list[Json], unit: str) -> str:
     loss, last = f"loss_{unit.lower()}", rows[-1]
     if not last["feasible"]:
-        return "No configuration within the limits was found."
+        return _NONE_FOUND
     text = f"The best found takes {last['operations']} operations and loses {last[loss]:,.2f} {unit}."
     first = rows[0]
     if (
