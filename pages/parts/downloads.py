@@ -8,6 +8,7 @@ from typing import Any
 import pandas as pd
 import streamlit as st
 
+from gridbee.files.matpower.write import function_name
 from gridbee.files.spreadsheet import csv_bytes, workbook_bytes, zip_of_csv
 from gridbee.model.grid import Grid
 from gridbee.model.result import Result
@@ -40,4 +41,5 @@ def downloads_tab(case: Any, result: Result) -> None:
         with st.container(horizontal=True):
             for label, suffix in _CASE_FORMATS.items():
                 if isinstance(case, Grid) or suffix == ".xlsx":
-                    download(label, f"{case.name}-solved{suffix}", partial(export_bytes, case, result, suffix))
+                    name = function_name(f"{case.name}_solved") if suffix == ".m" else f"{case.name}-solved"
+                    download(label, f"{name}{suffix}", partial(export_bytes, case, result, suffix, name))

@@ -1,5 +1,6 @@
 """`gridbee solve` and `gridbee check`."""
 
+import sys
 from contextlib import suppress
 from pathlib import Path
 from typing import Annotated, Any
@@ -119,7 +120,11 @@ def _deliver(case: Any, result: Any, as_json: bool, out: Path | None, report: Pa
         if report is not None:
             gridbee.report(report, case, result)
         if export is not None and result.solution:
+            from gridbee.files.matpower.write import naming_advice
+
             gridbee.export(export, case, result)
+            if export.suffix.lower() == ".m" and (advice := naming_advice(export.stem)):
+                print(advice, file=sys.stderr)
     except gridbee.InputError:
         with suppress(typer.Exit):
             print_result(result, as_json)

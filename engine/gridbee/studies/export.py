@@ -15,6 +15,7 @@ from gridbee.files.matpower.write import m_file, mat_file
 from gridbee.files.spreadsheet import workbook_bytes, zip_of_csv
 from gridbee.files.summary import case_summary
 from gridbee.files.write_case import case_tables
+from gridbee.flow.verdict import power_flow
 from gridbee.model.errors import listed
 from gridbee.model.grid import Grid
 from gridbee.model.options import require
@@ -31,7 +32,7 @@ _SUMMARY_FIELDS = (
 
 def export(path: str | os.PathLike[str], case: CaseLike, result: Result) -> None:
     """Write the case with the answer applied: pandapower .json, MATPOWER .m or .mat, or tables as .xlsx or .zip."""
-    write_atomically(Path(path), export_bytes(load(case), result, Path(path).suffix.lower()))
+    write_atomically(Path(path), export_bytes(load(case), result, Path(path).suffix.lower(), Path(path).stem))
 
 
 def report(path: str | os.PathLike[str], case: CaseLike, result: Result) -> None:
@@ -44,7 +45,8 @@ def check_export_format(case: Case, suffix: str) -> None:
     require(suffix in formats, f"{case.name} cannot be exported as '{suffix}'. Its formats are {listed(formats)}.")
 
 
-def export_bytes(case: Case, result: Result, suffix: str) -> bytes:
+def export_bytes(case: Case, result: Result, suffix: str, stem: str | None = None) -> bytes:
+    """`stem` is the file's name without its suffix, which a MATPOWER .m file repeats as its function's name."""
     check_export_format(case, suffix)
     require(bool(result.solution), "There is no solution to export.")
     solved = pose(result.problem, case, result.scenario).solved_case(result.solution)
@@ -53,7 +55,8 @@ def export_bytes(case: Case, result: Result, suffix: str) -> bytes:
 
         return net_json(solved).encode()
     if suffix in (".m", ".mat"):
-        return m_file(solved) if suffix == ".m" else mat_file(solved)
+        state = power_flow(solved)
+        return m_file(solved, state, stem) if suffix == ".m" else mat_file(solved, state)
     return (workbook_bytes if suffix == ".xlsx" else zip_of_csv)(case_tables(solved))
 
 

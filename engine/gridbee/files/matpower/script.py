@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 
 from gridbee.files.limits import MAX_BUSES, check_count
-from gridbee.files.matpower.columns import EXTRA_FIELD, INDEX_FUNCTIONS
+from gridbee.files.matpower.columns import EXTRAS, INDEX_FUNCTIONS
 from gridbee.files.matpower.expressions import COLON, Expression, NotUnderstood, Unknown, check_cells, positions
 from gridbee.files.matpower.statements import CONTINUED, STRING, Statement, line_breaks, statements
 from gridbee.model.errors import Fault, InputError
 
-NEEDED = ("baseMVA", "bus", "gen", "branch", "gencost", "dcline", EXTRA_FIELD)
+NEEDED = ("baseMVA", "bus", "gen", "branch", "gencost", "dcline", "dclinecost", *EXTRAS)
 _ASSIGNMENT = re.compile(r"([A-Za-z_][\w.]*)\s*([({].*?)?\s*(?<![=~!<>])=(?!=)\s*(.*)", re.DOTALL)
 _INDEX_CALL = re.compile(r"\[([\w\s,~]*)\]\s*=\s*(idx_\w+)\s*(\(\s*\))?")
 _ONLY_PRINTS = re.compile(r"(disp|fprintf|warning|clc|format)\b(?!\s*=)(?!.*\b(eval|assignin))", re.DOTALL)
@@ -27,6 +27,7 @@ class Fields:
 
     values: dict[str, Any]
     lines: dict[str, list[int]] = field(default_factory=dict)
+    is_struct: bool = True  # if not, the matrices are separate variables, as in version 1
 
 
 def read_script(place: str, source: str) -> Fields:
@@ -57,7 +58,7 @@ class _Script:
                         self._step(word, statement)
                 except _FAILURES as error:
                     raise self._refusal(statement, error) from None
-        return Fields(self._of_case(self._names), self._of_case(self._lines))
+        return Fields(self._of_case(self._names), self._of_case(self._lines), bool(self._prefix))
 
     def _of_case(self, named: dict[str, Any]) -> dict[str, Any]:
         return {
