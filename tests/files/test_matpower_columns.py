@@ -51,7 +51,16 @@ EDITS = {
     "MODEL": "mpc.gencost(2, 1) = 1; mpc.gencost(2, 4) = 2;",
     "NCOST": "mpc.gencost(2, 4) = 2;",
 }
-OTHER_VALUES = {"GEN_BUS": 3, "F_BUS": 1, "T_BUS": 1, "BR_STATUS": 0, "ANGMIN": -20, "ANGMAX": 20, "VMIN": 0.95, "PMAX": 50}
+OTHER_VALUES = {
+    "GEN_BUS": 3,
+    "F_BUS": 1,
+    "T_BUS": 1,
+    "BR_STATUS": 0,
+    "ANGMIN": -20,
+    "ANGMAX": 20,
+    "VMIN": 0.95,
+    "PMAX": 50,
+}
 
 
 def read(*more, text=CASE):

@@ -21,6 +21,7 @@ NETWORKS, FEEDERS, DISPATCH, REACTIVE, FACTS, ANY = (
     "Scenario: facts",
     "Scenario: anything else",
 )
+CONTROLS, PRICES = "Scenario: reactive and facts", "Scenario: reconfiguration and facts"
 _REPEATED = list[str]
 # The scenario's field: its flag, type, placeholder, help and group.
 _OPTIONS: dict[str, tuple[str, Any, str, str, str]] = {
@@ -58,9 +59,23 @@ _OPTIONS: dict[str, tuple[str, Any, str, str, str]] = {
     "priority": ("--priority", str, "operations|loss", "After an outage, what counts after load served.", FEEDERS),
     "profile": ("--profile", Path, "FILE", "A load and solar profile: minimise energy loss over it.", FEEDERS),
     "solar_kw": ("--solar", _REPEATED, "BUS=KW", "Add solar generation at a bus. Repeatable.", FEEDERS),
-    "price_per_mwh": ("--price", float, "PER_MWH", "What a lost MWh costs.", FEEDERS),
+    "price_per_mwh": (
+        "--price",
+        float,
+        "PER_MWH",
+        "The price of energy: of losses, or from a source without a cost.",
+        PRICES,
+    ),
     "demand_mw": ("--demand", str, "MW", "Demand; several, with commas, for several hours.", DISPATCH),
     "reserve_mw": ("--reserve", float, "MW", "Spinning reserve to keep.", DISPATCH),
+    "free": (
+        "--free",
+        _REPEATED,
+        "CONTROL",
+        "Let a control be operated, or a group: sources, generators, inverters, loads, taps, banks. Repeatable.",
+        CONTROLS,
+    ),
+    "fix": ("--fix", _REPEATED, "CONTROL", "Keep a control or a group as it is. Repeatable.", CONTROLS),
     "tap_step": ("--tap-step", float, "STEP", "Tap step; 0 is continuous.", REACTIVE),
     "voltage_weight": ("--voltage-weight", float, "W", "MW for each pu of voltage deviation.", REACTIVE),
     "preset": ("--preset", str, "paper", "The paper's controls and limits.", REACTIVE),
@@ -75,6 +90,8 @@ _OPTIONS: dict[str, tuple[str, Any, str, str, str]] = {
 
 def with_scenario(*groups: str) -> Callable[[Callable[..., None]], Callable[..., None]]:
     """Give a command the options of these groups (by default all), gathered into its `scenario` argument."""
+    shared = {FEEDERS: (PRICES,), REACTIVE: (CONTROLS,), FACTS: (CONTROLS, PRICES)}
+    groups = tuple(own for group in groups for own in (group, *shared.get(group, ())))
     offered = {name: spec for name, spec in _OPTIONS.items() if not groups or spec[4] in (*groups, ANY)}
 
     def decorate(command: Callable[..., None]) -> Callable[..., None]:

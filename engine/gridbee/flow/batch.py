@@ -19,10 +19,12 @@ CHUNK_FIGURES = 2**18  # so that a chunk's results stay in the processor's cache
 
 
 class Setting(IntEnum):
-    """What may differ between members: the first two at a node, the others on a link."""
+    """What may differ between members: the first four at a node, the others on a link."""
 
     V_PU = newton.V_SET
+    CONDUCTANCE_PU = newton.SHUNT_G
     SHUNT_PU = newton.SHUNT_B
+    ADDED_Q_PU = newton.ADDED_Q  # on top of the circuit's schedule
     RATIO = newton.RATIO
     SHIFT_RAD = newton.SHIFT_RAD
     IN_SERVICE = newton.IN_SERVICE
@@ -47,7 +49,7 @@ class Flows:
 
     @property
     def power(self) -> Complexes:
-        """What each node puts into its links and its shunt."""
+        """What each node puts into its links and its shunt, less the Q that the member adds there."""
         return self._complex(1)
 
     @property
@@ -81,7 +83,6 @@ class BatchFlow:
         self._wiring = newton.Wiring(
             kind=circuit.kind,
             scheduled=circuit.scheduled,
-            shunt_g=circuit.shunt.real.copy(),
             start=np.exp(1j * circuit.dc_angle_rad),
             start_factors=lane_table(0, 4),
             from_node=circuit.from_node,
@@ -90,7 +91,9 @@ class BatchFlow:
             end_shunt=np.asarray((links.g_pu + 1j * links.b_pu) / 2, complex),
         )
         # Beside a very small impedance, rounding alone leaves more mismatch than the usual tolerance.
-        self._tolerance_pu = max(TOLERANCE_PU, 1e-15 * float(np.linalg.norm(self._wiring.series)))
+        # A low-voltage grid carries so little that it needs a tighter one.
+        wanted_pu = TOLERANCE_PU * float(np.clip(abs(circuit.scheduled).sum(), 1e-3, 1))
+        self._tolerance_pu = max(wanted_pu, 1e-15 * float(np.linalg.norm(self._wiring.series)))
         self.base = self._solve(np.empty((0, 2), np.int64), np.empty((1, 0)), np.arange(len(links)))
         if self.base.converged[0]:
             held = np.where(circuit.kind == BusKind.PQ, 1, circuit.v_set_pu)
@@ -126,6 +129,7 @@ def _pack_for(circuit: Circuit, blocks: int) -> newton.Pack:
     settings = lane_table(max(nodes, links), len(Setting))
     for setting, values in (
         (Setting.V_PU, circuit.v_set_pu),
+        (Setting.CONDUCTANCE_PU, circuit.shunt.real),
         (Setting.SHUNT_PU, circuit.shunt.imag),
         (Setting.RATIO, circuit.links.ratio),
         (Setting.SHIFT_RAD, np.radians(circuit.links.shift_deg)),

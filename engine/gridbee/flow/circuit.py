@@ -107,6 +107,28 @@ class Circuit:
         return low, high
 
     @cached_property
+    def v_range_pu(self) -> tuple[Floats, Floats]:
+        """What an optimization may choose: the band, but only the set point where that may not be operated."""
+        low, high = self.v_band_pu
+        is_fixed = self.sum_units(self.holds_voltage & ~self.units.controllable) > 0
+        return np.where(is_fixed, self.v_set_pu, np.minimum(low, high)), np.where(is_fixed, self.v_set_pu, high)
+
+    @cached_property
+    def is_load_bus(self) -> Flags:
+        """For each bus: True if it has supply, can be measured, and has a voltage that no generator holds."""
+        return np.asarray((self.at_buses(self.kind.astype(float)) == BusKind.PQ) & ~self.grid.buses.internal)
+
+    @cached_property
+    def counts_loss(self) -> Floats:
+        """For each link: 1 if its loss is the network's, and otherwise 0."""
+        return self.grid.counts_loss[self.link_rows].astype(float)
+
+    @cached_property
+    def regulating_links(self) -> Ints:
+        """The TCSCs that adjust their reactance to hold their active power."""
+        return np.flatnonzero(np.isfinite(self.links.held_to_mw) & self.links.closed)
+
+    @cached_property
     def max_current_pu(self) -> tuple[Floats, Floats]:
         """Each link's rating in amperes, per unit at its from end and at its to end; NaN for none."""
         links, base_a = self.links, self.grid.base_a
@@ -196,8 +218,8 @@ class Circuit:
 
 def cut_off_notes(case: Grid, changed: Grid) -> tuple[str, ...]:
     """What is left out for want of a path to a slack bus. Load that the scenario cuts off is an InputError."""
-    dead = ~changed.supplied()
     buses = changed.buses
+    dead = ~changed.supplied() & ~buses.internal
     dropped = dead & case.supplied() & ((buses.p_mw != 0) | (buses.q_mvar != 0))
     if dropped.any():
         out = listed(case.branches.ids_at(case.branches.closed & ~changed.branches.closed))

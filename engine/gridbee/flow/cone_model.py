@@ -25,13 +25,15 @@ SAFETY = 1e-6  # of the objective: more than IPOPT's tolerances leave
 
 @dataclass(frozen=True, eq=False)
 class Freedom:
-    """The range of each link's ratio and of each node's susceptance.
+    """The range of each link's ratio, of each node's shunt, and of the Q that each node's inverters add.
 
     Without `reactive`, only active power is balanced: that holds whatever series and shunt devices are added.
     """
 
     ratio: Bounds
+    shunt_g: Bounds
     shunt_b: Bounds
+    added_q: Bounds
     reactive: bool = True
 
 
@@ -39,7 +41,7 @@ def add_cone_flow(program: Program, circuit: Circuit, generated_p: Expression, f
     """Returns the loss. With w = |V|^2 and u = w behind the tap, P^2 + Q^2 = u I^2 becomes P^2 + Q^2 <= u I^2."""
     links, limits, size = circuit.links, Limits.of(circuit), circuit.size
     r, x, flat, reach = links.r_pu, links.x_pu, np.zeros(len(links)), math.inf if freedom.reactive else 0
-    w = program.variable("w", limits.v_min**2, limits.v_max**2, np.ones(size))
+    w = program.variable("w", circuit.v_range_pu[0] ** 2, circuit.v_range_pu[1] ** 2, np.ones(size))
     p, q = program.variable("link p", -FAR_PU, FAR_PU, flat), program.variable("link q", -reach, reach, flat)
     # The current's square is scaled by the impedance, so that short, heavily loaded links do not slow the solver.
     matters = np.flatnonzero((r != 0) | freedom.reactive)
@@ -50,16 +52,16 @@ def add_cone_flow(program: Program, circuit: Circuit, generated_p: Expression, f
     program.constrain("cone", pick((p**2 + q**2) / u * np.hypot(r, x), matters) - absorbed, -math.inf, 0)
 
     p_from, p_to = p + u * links.g_pu / 2, i_squared * r - p + w_to * links.g_pu / 2
-    p_out = scatter(p_from, circuit.from_node, size) + scatter(p_to, circuit.to_node, size) + w * circuit.shunt.real
+    p_out = scatter(p_from, circuit.from_node, size) + scatter(p_to, circuit.to_node, size)
+    p_out += _between(program, "shunt p", w, *freedom.shunt_g)
     program.constrain("p balance", p_out - generated_p - (circuit.injected - circuit.load).real, 0, 0)
     s_squared = ca.vertcat(p_from, p_to) ** 2
     if freedom.reactive:
         q_from, q_to = q - u * links.b_pu / 2, i_squared * x - q - w_to * links.b_pu / 2
         q_out = scatter(q_from, circuit.from_node, size) + scatter(q_to, circuit.to_node, size)
         generated_q = q_out - _between(program, "shunt q", w, *freedom.shunt_b) - circuit.scheduled.imag
-        program.constrain(
-            "q balance", generated_q, *np.where(circuit.kind == BusKind.PQ, 0, [limits.q_min, limits.q_max])
-        )
+        least, most = np.where(circuit.kind == BusKind.PQ, 0, [limits.q_min, limits.q_max]) + freedom.added_q
+        program.constrain("q balance", generated_q, least, most)
         program.constrain("drop", u - 2 * (p * r + q * x) + i_squared * (r**2 + x**2) - w_to, 0, 0)
         s_squared += ca.vertcat(q_from, q_to) ** 2
 
@@ -67,7 +69,7 @@ def add_cone_flow(program: Program, circuit: Circuit, generated_p: Expression, f
     for name, limit, allowed in (("rating", rating, 1), ("current", current, ca.vertcat(w_from, w_to))):
         share = s_squared / np.nan_to_num(limit, nan=1) ** 2 - allowed
         program.constrain(name, pick(share, np.flatnonzero(np.isfinite(limit))), -math.inf, 0)
-    return ca.sum1(p_from + p_to)
+    return ca.dot(p_from + p_to, ca.DM(circuit.counts_loss))
 
 
 def lower_bound(program: Program, objective: Expression, limit_s: float) -> float | None:

@@ -7,7 +7,6 @@ import numpy as np
 
 from gridbee.flow.circuit import Circuit
 from gridbee.flow.lanes import kernel, load, root, spread, step, store, where_positive
-from gridbee.model.elements import BusKind
 from gridbee.model.grid import BASE_MVA
 from gridbee.model.types import Flags, Floats, Ints
 from gridbee.model.violation import POWER_TOLERANCE_MVA, VOLTAGE_TOLERANCE_PU
@@ -32,6 +31,7 @@ class Limits(NamedTuple):
     scheduled_p: Floats
     scheduled_q: Floats
     load_buses: Floats  # how many buses of each node count towards the voltage deviation
+    counts_loss: Floats  # 1 or 0 for each link
     rated: Ints  # a row (link, end, node) for each link end that has a rating
     max_s: Floats
     max_i: Floats
@@ -55,7 +55,8 @@ class Limits(NamedTuple):
             q_max=summed(units.q_max, circuit.holds_voltage, math.inf),
             scheduled_p=circuit.scheduled.real.copy(),
             scheduled_q=circuit.scheduled.imag.copy(),
-            load_buses=circuit.sum_buses(np.ones(len(circuit.grid.buses))) * (circuit.kind == BusKind.PQ),
+            load_buses=circuit.sum_buses(circuit.is_load_bus),
+            counts_loss=circuit.counts_loss,
             rated=np.column_stack([rows, ends, nodes]).astype(np.int64, order="C"),
             max_s=max_s[ends, rows],
             max_i=max_i[ends, rows],
@@ -85,7 +86,8 @@ def measure_packs(limits: Limits, voltage: Floats, power: Floats, end_power: Flo
     for pack in range(voltage.shape[1]):
         loss = deviation = violation = spread(0.0)
         for link in range(links):
-            loss = loss + load(end_power, link, pack) + load(end_power, 2 * links + link, pack)
+            own_loss = load(end_power, link, pack) + load(end_power, 2 * links + link, pack)
+            loss = loss + own_loss * spread(limits.counts_loss[link])
         for node in range(nodes):
             v = _magnitude(voltage, node, nodes + node, pack)
             p = load(power, node, pack) - spread(limits.scheduled_p[node])

@@ -25,7 +25,7 @@ Block: TypeAlias = tuple[Pair, Pair]
 """A 2x2 matrix, as its two columns."""
 
 PQ, PV = int(BusKind.PQ), int(BusKind.PV)
-V_SET, SHUNT_B, RATIO, SHIFT_RAD, IN_SERVICE = range(5)  # the columns of `Pack.settings`
+V_SET, SHUNT_G, SHUNT_B, ADDED_Q, RATIO, SHIFT_RAD, IN_SERVICE = range(7)  # the columns of `Pack.settings`
 MISMATCH, UNSOLVED, ITERATING = range(3)  # those of `Pack.progress`: a sum of squares, and two flags
 MOST_ITERATIONS = 20
 QUICK_ITERATIONS = 8
@@ -38,7 +38,6 @@ class Wiring(NamedTuple):
 
     kind: Ints
     scheduled: Complexes
-    shunt_g: Floats
     start: Complexes  # of magnitude 1 where the voltage is held
     start_factors: Floats  # the factorised Jacobian there, for the first step; empty if it is not known
     from_node: Ints
@@ -172,7 +171,8 @@ def _powers(wiring: Wiring, pack: Pack) -> None:
     """The power at every node and link end."""
     voltage, power, admittance = pack.voltage, pack.power, pack.admittance
     for node in range(len(voltage)):
-        _put(power, node, 0, _drawn_by_shunt(wiring, pack, node))
+        p, q = _drawn_by_shunt(pack, node)
+        _put(power, node, 0, (p, q - load(pack.settings, node, ADDED_Q)))
     for link in range(len(admittance)):
         near, far = wiring.from_node[link], wiring.to_node[link]
         v_near, v_far = _pair(voltage, near, 0), _pair(voltage, far, 0)
@@ -185,9 +185,8 @@ def _powers(wiring: Wiring, pack: Pack) -> None:
 
 
 @step
-def _drawn_by_shunt(wiring: Wiring, pack: Pack, node: int) -> Pair:
-    shunt = spread(wiring.shunt_g[node]), load(pack.settings, node, SHUNT_B)
-    return _scaled(_conjugate(shunt), _squared(_pair(pack.voltage, node, 0)))
+def _drawn_by_shunt(pack: Pack, node: int) -> Pair:
+    return _scaled(_conjugate(_pair(pack.settings, node, SHUNT_G)), _squared(_pair(pack.voltage, node, 0)))
 
 
 @step
@@ -197,7 +196,7 @@ def _linearise(wiring: Wiring, link_blocks: Ints, pack: Pack) -> None:
     for block in range(len(jacobian)):
         _put_block(jacobian, block, (nothing, nothing))
     for node in range(len(pack.voltage)):
-        _put(jacobian, node, 2, _scaled(_drawn_by_shunt(wiring, pack, node), spread(2.0)))
+        _put(jacobian, node, 2, _scaled(_drawn_by_shunt(pack, node), spread(2.0)))
     for link in range(len(pack.admittance)):
         for end in range(2):
             near = wiring.to_node[link] if end else wiring.from_node[link]

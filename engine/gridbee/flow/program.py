@@ -10,7 +10,7 @@ import casadi as ca
 import numpy as np
 
 from gridbee.flow import ipopt
-from gridbee.model.types import Floats, Ints
+from gridbee.model.types import Flags, Floats, Ints
 
 Expression: TypeAlias = Any
 """A casadi column, or numbers that stand in for one."""
@@ -126,12 +126,15 @@ class Program:
         over, under = self.give(f"{name} above", len(rows), weight), self.give(f"{name} below", len(rows), weight)
         self.constrain(f"{name} limit", pick(column, rows) - over + under, lower[rows], upper[rows])
 
-    def limited_variable(self, name: str, lower: Floats, upper: Floats, start: Floats) -> Expression:
-        """A variable whose bounds may give."""
+    def limited_variable(
+        self, name: str, lower: Floats, upper: Floats, start: Floats, is_firm: Flags | bool = False
+    ) -> Expression:
+        """A variable whose bounds are soft in a soft program, except where it `is_firm`."""
         if not self.soft:
             return self.variable(name, lower, upper, start)
-        symbol = self.variable(name, -math.inf, math.inf, np.clip(start, lower, upper))
-        self.limit(name, symbol, lower, upper)
+        firm_lower, firm_upper = np.where(is_firm, lower, -math.inf), np.where(is_firm, upper, math.inf)
+        symbol = self.variable(name, firm_lower, firm_upper, np.clip(start, lower, upper))
+        self.limit(name, symbol, np.where(is_firm, -math.inf, lower), np.where(is_firm, math.inf, upper))
         return symbol
 
     def minimise(self, objective: Expression, once: Mapping[str, object] | None = None) -> None:

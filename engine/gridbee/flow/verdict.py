@@ -10,7 +10,7 @@ from gridbee.flow.net_results import flow_state
 from gridbee.model.errors import InputError
 from gridbee.model.flow_state import FlowState
 from gridbee.model.grid import Grid
-from gridbee.model.net_tables import VOLTAGE_DEPENDENCE
+from gridbee.model.net_tables import VOLTAGE_DEPENDENCE, is_typed
 from gridbee.model.stacking import stacked
 from gridbee.model.types import Json
 
@@ -37,6 +37,22 @@ def has_voltage_dependent_loads(grid: Grid) -> bool:
 
     load = unchanged_tables(grid.origin).get("load")
     return load is not None and bool(load.loc[load.in_service, list(VOLTAGE_DEPENDENCE)].to_numpy().any())
+
+
+def untyped_changers(grid: Grid) -> set[str]:
+    """The branches of the transformers whose tap position pandapower ignores, as their changer has no type."""
+    if grid.origin is None:
+        return set()
+    from gridbee.flow.origin_net import unchanged_tables
+
+    tables = unchanged_tables(grid.origin)
+    return {
+        f"{name} {row}{winding}"
+        for name, windings in (("trafo", [""]), ("trafo3w", [" hv", " mv", " lv"]))
+        if name in tables
+        for row in tables[name].index[~is_typed(tables[name].tap_changer_type) & tables[name].tap_side.notna()]
+        for winding in windings
+    }
 
 
 def power_flow(grid: Grid, voltage_dependent: bool = False) -> FlowState | None:

@@ -53,6 +53,9 @@ class Grid:
     def with_generators(self, **columns: Any) -> "Grid":
         return replace(self, generators=replace(self.generators, **columns))
 
+    def assuming(self, assumption: str) -> "Grid":
+        return replace(self, assumptions=(*self.assumptions, assumption))
+
     def with_loads_times(self, factors: Floats | float) -> "Grid":
         """Every load's P and Q multiplied by its bus's factor."""
         at_buses = np.broadcast_to(factors, len(self.buses))
@@ -100,6 +103,12 @@ class Grid:
         np.add.at(load, units.bus, -output * units.is_load)
         np.add.at(injected, units.bus, output * ~units.is_load)
         return load, injected
+
+    @property
+    def other_shunt_mvar(self) -> Floats:
+        """Each bus's shunt without its banks."""
+        other = self.buses.shunt_mvar - self.banks.mva_at_buses(len(self.buses)).imag
+        return np.where(abs(other) > 1e-12, other, 0)
 
     @property
     def holds_voltage(self) -> Flags:

@@ -10,7 +10,7 @@ MOST_RESERVE_S = 1.0  # a solve that takes longer is of a large network, and can
 class Allowance:
     """Counts solves against the budget and the clock, and keeps the history of the best feasible objective."""
 
-    def __init__(self, effort: Effort, default_limit_s: float) -> None:
+    def __init__(self, effort: Effort, default_limit_s: float = math.inf) -> None:
         self.clock = effort.clock
         self.clock.default_limit(default_limit_s)
         self.budget = effort.budget or math.inf

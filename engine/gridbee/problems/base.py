@@ -58,6 +58,7 @@ class Verdict:
     before: FlowState | None = None
     after: FlowState | None = None
     next_steps: tuple[str, ...] = ()  # what to try if a search ends here without a feasible point
+    present_objective: float | None = None  # of the problem's `do_nothing`, if that is feasible
 
 
 class Problem(ABC, Generic[CaseT, ScenarioT]):
@@ -104,6 +105,10 @@ class Problem(ABC, Generic[CaseT, ScenarioT]):
     @abstractmethod
     def warm_up(self, method: str) -> None:
         """Import, compile and build what the method needs, so that `seconds` is the search alone."""
+
+    def do_nothing(self) -> Json:
+        """The solution that changes nothing, for a problem whose verdicts have a `present_objective`."""
+        return {}
 
     def parameters(self, method: str, preset: str | None, guided: bool) -> Mapping[str, Any] | None:
         """An optimizer's parameters: tuned for this problem, or a named preset; None for an unknown preset."""

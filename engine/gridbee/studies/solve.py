@@ -2,9 +2,10 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, TypeAlias
 
+from gridbee.flow.real_loads import with_real_loads
 from gridbee.model.errors import InputError, listed
 from gridbee.model.options import Options, require
 from gridbee.model.plain import to_plain
@@ -20,6 +21,7 @@ from gridbee.studies.cases import CaseLike, load
 
 METHODS = ("auto", "exact", *OPTIMIZERS)
 AGREEMENT = 1e-5
+_WITHOUT_PROOF = {Status.PROVEN_OPTIMAL: Status.BEST_FOUND, Status.PROVEN_INFEASIBLE: Status.NONE_FOUND}
 
 ScenarioLike: TypeAlias = Options | Mapping[str, Any] | None
 AnyProblem: TypeAlias = Problem[Any, Any]
@@ -114,6 +116,12 @@ def verified_result(posed: AnyProblem, request: Request, tried: Attempt) -> Resu
         verdict = posed.verify(answer.solution)
     else:
         verdict = Verdict({}, None, (), answer.violations[0].message if answer.violations else "No solution was found.")
+    if (present := _better_present_state(posed, verdict)) is not None:
+        verdict, note = present, "The search found nothing better than the present state, so that is the answer."
+        details = {name: value for name, value in answer.details.items() if name != "diagnosis"}
+        claim = present.solution, present.objective, Status.BEST_FOUND, answer.lower_bound, answer.evaluations
+        answer = Answer(*claim, details=details, notes=(note,))
+        tried = replace(tried, answer=answer)
     feasible = _is_feasible(verdict)
     claims_feasible = answer.status not in (Status.PROVEN_INFEASIBLE, Status.NONE_FOUND)
     verified = feasible == claims_feasible and (not feasible or _agree(answer.objective, verdict.objective))
@@ -124,6 +132,16 @@ def verified_result(posed: AnyProblem, request: Request, tried: Attempt) -> Resu
     else:
         status = Status.LOCAL_OPTIMUM if answer.status == Status.LOCAL_OPTIMUM else Status.BEST_FOUND
     return _result(posed, request, tried, verdict, status, verified)
+
+
+def _better_present_state(posed: AnyProblem, verdict: Verdict) -> Verdict | None:
+    """A search can miss the present settings: they may lie between its steps, or its budget may end first."""
+    if (initial := verdict.present_objective) is None:
+        return None
+    if _is_feasible(verdict) and (verdict.objective or 0) <= initial + 1e-7 * abs(initial):
+        return None
+    present = posed.verify(posed.do_nothing())
+    return present if _is_feasible(present) else None
 
 
 def _is_feasible(verdict: Verdict) -> bool:
@@ -153,6 +171,11 @@ def _result(
     if not verified:
         claimed = "no objective" if answer.objective is None else f"{answer.objective:.8g} {posed.unit}"
         notes.append(f"The search ({claimed}, {answer.status}) and the independent check disagree. Shown is the check.")
+    if (real := with_real_loads(verdict.after)) is not None:
+        notes.append(real.note)
+        verified = verified and (real.meets_limits or not feasible)
+        # A proof or a bound holds for constant power only.
+        bound, status = None, _WITHOUT_PROOF.get(status, status)
     if not feasible and request.method != "check" and verdict.next_steps:
         notes.append(f"{NEXT_STEPS} {' '.join(verdict.next_steps)}")
     return Result(

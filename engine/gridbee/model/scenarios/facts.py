@@ -1,15 +1,15 @@
 """The devices on offer, their prices, and the form of a FACTS solution."""
 
 import math
-from dataclasses import dataclass
-from typing import Literal, get_args
+from dataclasses import dataclass, replace
+from typing import Literal, Self, get_args
 
 import numpy as np
 
 from gridbee.model.elements import BusKind
 from gridbee.model.grid import Grid
 from gridbee.model.options import Options, require
-from gridbee.model.scenarios.network import NetworkScenario
+from gridbee.model.scenarios.transmission import TransmissionScenario
 from gridbee.model.types import Id
 
 DeviceType = Literal["svc", "tcsc", "tcpst"]
@@ -17,13 +17,14 @@ DEVICE_TYPES: tuple[DeviceType, ...] = get_args(DeviceType)
 SETTING_UNITS = {"svc": "MVAr", "tcsc": "of the reactance", "tcpst": "degrees"}
 
 DEFAULT_MAX_DEVICES = 3
+DEFAULT_PRICE_PER_MWH = 100.0
 HOURS_A_YEAR = 8760
 PRICE_FIT_MVAR = 300.0
 """The price polynomials are fits up to about this size. A larger device pays this size's price for each kVAr."""
 
 
 @dataclass(frozen=True, kw_only=True)
-class FactsScenario(NetworkScenario):
+class FactsScenario(TransmissionScenario):
     """A price is $/kVAr as (a, b, c) of a*s^2 + b*s + c, with s in MVAr. Places of None are every suitable one."""
 
     max_devices: int | None = None  # None: a search places up to three, and a check takes any number
@@ -44,12 +45,14 @@ class FactsScenario(NetworkScenario):
     svc_buses: tuple[Id, ...] | None = None
     tcsc_branches: tuple[Id, ...] | None = None
     tcpst_branches: tuple[Id, ...] | None = None
+    price_per_mwh: float | None = None  # for a source without a cost
 
     def validate(self) -> None:
         super().validate()
         for name, value, least, most in (
             ("max_devices", self.max_devices, 0, 1000),
             ("unrated_mva", self.unrated_mva, 0.001, 1e5),
+            ("price_per_mwh", self.price_per_mwh, 0, 1e6),
             ("tcpst_price", self.tcpst_price, 0, 1e6),
             ("fixed_charge", self.fixed_charge, 0, 1e12),
             ("life_years", self.life_years, 0.01, 200),
@@ -93,25 +96,30 @@ class FactsScenario(NetworkScenario):
     def places_of(self, device_type: str) -> tuple[Id, ...] | None:
         return {"svc": self.svc_buses, "tcsc": self.tcsc_branches, "tcpst": self.tcpst_branches}[device_type]
 
+    def without_outages(self) -> Self:
+        return replace(self, outages=(), generators_out=())
+
     def apply(self, grid: Grid) -> Grid:
-        """The changed grid, in which every running generator holds its bus's voltage, as an optimal flow lets it."""
+        """The changed grid. A controllable generator holds its bus's voltage even at a PQ bus, as in MATPOWER."""
         grid = super().apply(grid)
         buses, generators = grid.buses, grid.generators
         running = generators.in_service.copy()
         for bus in self.generators_out:
-            there = generators.bus == buses.position(bus)
+            there = (generators.bus == buses.position(bus)) & ~generators.is_load
             require(bool(there.any()), f"Bus {bus} has no generator to take out.")
             running &= ~there
-        generates = np.isin(np.arange(len(buses)), generators.bus[running])
-        kind = np.where(generates, np.maximum(buses.kind, BusKind.PV), BusKind.PQ)
+        holds_q = generators.holds_q | (~generators.controllable & (buses.kind[generators.bus] == BusKind.PQ))
+        is_held = np.isin(np.arange(len(buses)), generators.bus[running & ~holds_q])
+        kind = np.where(is_held, np.maximum(buses.kind, BusKind.PV), BusKind.PQ)
+        could_balance = running & ~holds_q & (generators.controllable | (generators.p_min < generators.p_max))
         islands = grid.islands()
         for island in np.setdiff1d(islands[grid.is_source], islands[kind == BusKind.SLACK]):
-            heirs = np.flatnonzero(running & (islands[generators.bus] == island))
+            heirs = np.flatnonzero(could_balance & (islands[generators.bus] == island))
             slack = buses.ids_at(grid.is_source & (islands == island))[0]
             require(len(heirs) > 0, f"No generator is left running in the network of bus {slack}.")
             kind[generators.bus[heirs[generators.p_max[heirs].argmax()]]] = BusKind.SLACK
-        grid = grid.with_buses(kind=kind).with_generators(in_service=running)
-        return grid if self.ratings else grid.with_branches(rating_mva=math.nan, max_a=math.nan)
+        grid = grid.with_buses(kind=kind).with_generators(in_service=running, holds_q=holds_q)
+        return grid if self.ratings else replace(grid, branches=grid.branches.with_ratings_times(math.nan))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -137,12 +145,14 @@ class FactsSolution(Options):
     devices: tuple[Device, ...] = ()
     generator_p_mw: tuple[float, ...] | None = None
     generator_v_pu: tuple[float, ...] | None = None
+    generator_q_mvar: tuple[float, ...] | None = None  # for inverters and loads, and to share a bus's Q
 
     def validate(self) -> None:
         dispatched = self.generator_p_mw is not None
         require(
             dispatched == (self.generator_v_pu is not None), "Give both generator_p_mw and generator_v_pu, or neither."
         )
+        require(dispatched or self.generator_q_mvar is None, "generator_q_mvar needs generator_p_mw as well.")
         require(
             not dispatched or all(device.setting is not None for device in self.devices),
             "With generator_p_mw given, every device needs its setting.",

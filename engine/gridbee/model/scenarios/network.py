@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from typing import Literal
+from typing import Literal, Self
 
 import numpy as np
 
@@ -28,6 +28,9 @@ class NetworkScenario(Options):
     def tolerates(self) -> bool:
         """Whether a limit that the case already breaks moves to its present value."""
         return self.existing_violations == "tolerate"
+
+    def without_outages(self) -> Self:
+        return replace(self, outages=())
 
     def validate(self) -> None:
         require(0 <= self.load_scale <= 1000, f"load_scale must be from 0 to 1000, not {self.load_scale:g}.")

@@ -6,11 +6,12 @@ from typing import Literal
 
 import numpy as np
 
+from gridbee.model.errors import listed
 from gridbee.model.grid import Grid
 from gridbee.model.options import Options, require
 from gridbee.model.published import lenin
-from gridbee.model.scenarios.network import NetworkScenario
-from gridbee.model.types import Id
+from gridbee.model.scenarios.transmission import TransmissionScenario
+from gridbee.model.types import Id, Json
 
 Range = tuple[float, float]
 
@@ -19,7 +20,7 @@ DEFAULT_TAP_STEP = 0.01
 
 
 @dataclass(frozen=True, kw_only=True)
-class ReactiveScenario(NetworkScenario):
+class ReactiveScenario(TransmissionScenario):
     """A range with equal ends fixes its control. What is not given comes from the preset, then from the case."""
 
     voltage_weight: float = 0.0  # MW for each pu of the sum of |V - 1| over load buses
@@ -67,19 +68,33 @@ class ReactiveScenario(NetworkScenario):
         if self.preset:
             require(lenin.fits(grid), f"The preset `paper` holds limits for {lenin.CASE}; it does not fit {grid.name}.")
             grid = self.layers[0]._with_limits(grid)
-        return self._with_limits(super().apply(grid))
+        return self._with_limits(super().apply(self._with_ranged_taps_free(grid)))
+
+    def _with_ranged_taps_free(self, grid: Grid) -> Grid:
+        """A tap's own range frees it. A range for all transformers frees those that have a changer."""
+        branches = grid.branches
+        is_freed = np.isfinite(branches.tap_step) & (self.tap_range is not None)
+        for branch in (branch for layer in self.layers for branch in layer.tap_ranges):
+            row = branches.position(branch)
+            require(branches.is_transformer[row], f"Branch {branch} is not a transformer, so it takes no tap range.")
+            is_freed[row] = True
+        if not (freed := branches.ids_at(is_freed & ~branches.tap_controllable)):
+            return grid
+        note = f"The scenario gives a tap range to branch {listed(freed, 6)}, which the case does not let move."
+        return grid.with_branches(tap_controllable=branches.tap_controllable | is_freed).assuming(note)
 
     def _with_limits(self, grid: Grid) -> Grid:
         buses, generators, held = grid.buses, grid.generators, ~np.isnan(grid.v_set_pu)
         band = np.column_stack([buses.v_min, buses.v_max])
         for rows, ends in ((held, self.generator_v), (~held, self.load_v)):
             if ends is not None:
-                band[rows] = ends
+                band[rows & ~buses.internal] = ends
         for bus, ends in self.v_ranges.items():
             band[buses.position(bus)] = ends
         q_band = np.column_stack([generators.q_min, generators.q_max])
         for bus, ends in self.q_ranges.items():
             there = generators.in_service & (generators.bus == buses.position(bus))
+            there &= grid.holds_voltage if (there & grid.holds_voltage).any() else True
             require(bool(there.any()), f"Bus {bus} has no running generator to take a Q range.")
             q_band[there] = np.array(ends) / there.sum()
         grid = grid.with_buses(v_min=band[:, 0], v_max=band[:, 1])
@@ -88,11 +103,18 @@ class ReactiveScenario(NetworkScenario):
 
 @dataclass(frozen=True, kw_only=True)
 class ReactiveSolution(Options):
-    """Settings by bus, branch and bus. One that is left out stays as the case has it."""
+    """A setting that is left out stays as the case has it."""
 
     generator_v_pu: Mapping[Id, float] = field(default_factory=dict)
     tap_ratio: Mapping[Id, float] = field(default_factory=dict)
-    shunt_mvar: Mapping[Id, float] = field(default_factory=dict)
+    shunt_mvar: Mapping[Id, float] = field(default_factory=dict)  # by bus, with all its banks
+    tap_position: Mapping[Id, float] = field(default_factory=dict)  # in place of a ratio
+    bank_step: Mapping[Id, float] = field(default_factory=dict)
+    generator_q_mvar: Mapping[Id, float] = field(default_factory=dict)  # of inverters and flexible loads, as output
+
+    def to_json(self) -> Json:
+        """The first three fields are always there, and the others where they are used."""
+        return {name: own for place, (name, own) in enumerate(self.to_dict().items()) if own or place < 3}
 
     def validate(self) -> None:
         for bus, v_pu in self.generator_v_pu.items():

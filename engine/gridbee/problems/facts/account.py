@@ -2,8 +2,10 @@
 
 from dataclasses import dataclass
 
+from gridbee.model.actions import action, actions_between
 from gridbee.model.errors import listed
-from gridbee.model.scenarios.facts import HOURS_A_YEAR
+from gridbee.model.grid import Grid
+from gridbee.model.scenarios.facts import HOURS_A_YEAR, SETTING_UNITS
 from gridbee.model.types import Json
 from gridbee.model.violation import Violation
 from gridbee.problems.facts.replay import Replay
@@ -62,6 +64,22 @@ def figures(baseline: Baseline, answer: Replay) -> Json:
     }
 
 
+def actions(grid: Grid, answer: Replay) -> list[Json]:
+    """The devices to install, and then the set points to change."""
+    installed = [
+        action(
+            "device",
+            device.get("bus", device.get("branch")),
+            None,
+            device["setting"],
+            SETTING_UNITS[device["type"]],
+            f"Install the {device['name']}, set to {device['setting']:+.4g} {SETTING_UNITS[device['type']]}.",
+        )
+        for device in answer.devices
+    ]
+    return installed + (actions_between(grid, answer.state.grid) if answer.state else [])
+
+
 def summary(baseline: Baseline, answer: Replay, sought_devices: bool, is_cost: bool) -> str:
     names, total = listed([f"the {device['name']}" for device in answer.devices], most=4), answer.total_per_h
     if not answer.feasible or total is None:
@@ -87,8 +105,8 @@ def notes(baseline: Baseline, answer: Replay) -> tuple[str, ...]:
     ]
     if baseline.cost_per_h is None and baseline.replay.state is not None and answer.devices:
         broken = baseline.replay.violations
-        more = f" And {len(broken) - 5} more." * (len(broken) > 5)
-        found.append(f"The least that must give without devices: {' '.join(item.message for item in broken[:5])}{more}")
+        named, more = " ".join(item.message for item in broken[:5]), f" And {len(broken) - 5} more." * (len(broken) > 5)
+        found.append(f"The smallest violations without devices: {named}{more}")
     if answer.state is not None:
         generators = answer.state.grid.generators
         added_mw = (answer.state.generator_mva.real - generators.p_mw)[generators.in_service].sum()

@@ -49,7 +49,8 @@ class Market:
             device.type, self._table(device.type).position(device.bus if device.type == "svc" else device.branch)
         )
         require(
-            self._connected(device.type)[place.row], f"The {self.name_of(place)} is at a place that carries no power."
+            self._connected(device.type)[place.row],
+            f"The {self.name_of(place)} is at a place that carries no power, or cannot take a device.",
         )
         return place
 
@@ -62,8 +63,10 @@ class Market:
 
     def _connected(self, device_type: str) -> Flags:
         if device_type == "svc":
-            return np.asarray(self.circuit.node_of_bus != DEAD)
-        return np.asarray((self.circuit.link_of_branch != DEAD) & self._grid.branches.closed)
+            return np.asarray((self.circuit.node_of_bus != DEAD) & ~self._grid.buses.internal)
+        branches = self._grid.branches
+        can_take_one = ~self._grid.is_internal_branch & np.isnan(branches.held_to_mw)
+        return np.asarray((self.circuit.link_of_branch != DEAD) & branches.closed & can_take_one)
 
     def _places_for(self, device_type: str) -> list[Place]:
         circuit, table, suits = self.circuit, self._table(device_type), self._connected(device_type)
@@ -82,8 +85,7 @@ class Market:
     @cached_property
     def own_rating_mva(self) -> Floats:
         """From the case, so that lifting the ratings as limits does not change a device's price."""
-        branches = self._case.branches
-        return np.fmin(branches.rating_mva, BASE_MVA * branches.max_a / self._case.base_a[branches.from_bus])
+        return self._case.rated_mva
 
     @cached_property
     def rating_mva(self) -> Floats:
@@ -116,9 +118,8 @@ class Market:
         fitted = smaller(size_mvar, PRICE_FIT_MVAR)
         return 1000 * size_mvar * (a * fitted**2 + b * fitted + c)
 
-    def with_devices(self, settings: Mapping[Place, float]) -> Grid:
+    def with_devices(self, grid: Grid, settings: Mapping[Place, float]) -> Grid:
         """An SVC is a reactive injection, a TCSC a changed reactance, and a TCPST a phase shift."""
-        grid = self._grid
         injected_mvar, x_pu = grid.buses.injected_mvar.copy(), grid.branches.x_pu.copy()
         shift_deg = grid.branches.shift_deg.copy()
         for (device_type, row), setting in settings.items():

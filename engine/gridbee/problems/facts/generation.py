@@ -1,82 +1,125 @@
-"""What generation costs: exactly, as a term of a program, and as a lower bound."""
+"""The generators in an optimal power flow: what each may do, and what that costs."""
 
 import math
-from itertools import pairwise, zip_longest
+from dataclasses import dataclass
 
 import casadi as ca
 import numpy as np
 
 from gridbee.flow.circuit import DEAD, Circuit
 from gridbee.flow.cone_model import Freedom, add_cone_flow, lower_bound
-from gridbee.flow.program import Expression, Program, pick, scatter
+from gridbee.flow.program import Expression, Point, Program, pick, scatter
 from gridbee.model.elements import Cost
 from gridbee.model.errors import listed
 from gridbee.model.grid import BASE_MVA
-from gridbee.model.options import require
-from gridbee.model.types import Floats
+from gridbee.model.scenarios.facts import DEFAULT_PRICE_PER_MWH
+from gridbee.model.types import Complexes, Flags
+from gridbee.problems.facts.capability import convex_part
+from gridbee.problems.facts.costs import CostCurves
+
+_MOST_NAMED = 6
+
+
+@dataclass(frozen=True, eq=False)
+class Output:
+    """Per unit, for each running generator. `q` is 0 for one whose Q is modelled only as part of its node's."""
+
+    p: Expression
+    q: Expression
+    added_q: Expression  # at each node: what the units that hold their Q give beyond their present setting
 
 
 class Generation:
-    """The running generators of a circuit. One whose output is fixed needs no cost."""
+    """The running generators of a circuit. `notes` says what was assumed where the case has no cost."""
 
-    def __init__(self, circuit: Circuit) -> None:
+    def __init__(self, circuit: Circuit, price_per_mwh: float | None) -> None:
         self._circuit = circuit
         units = self._units = circuit.units
-        missing = [
-            key for row, key in enumerate(units.ids) if not units.costs[row] and units.p_min[row] < units.p_max[row]
-        ]
-        require(
-            not missing,
-            f"{circuit.grid.name} has no cost for generator {listed(missing)}. FACTS allocation minimises the cost "
-            "of generation, so each running generator needs one: the columns a, b and c of the generators table, "
-            "MATPOWER's gencost, or pandapower's poly_cost or pwl_cost.",
-        )
-        self._costs = [cost or Cost() for cost in units.costs]
-        self._hulls = {
-            row: _lower_hull(cost, units.p_min[row], units.p_max[row])
-            for row, cost in enumerate(self._costs)
-            if cost.points
+        is_dispatched = circuit.holds_angle | (units.controllable & (units.p_min < units.p_max))
+        costs, stays, self.notes = _with_assumed_costs(circuit, is_dispatched, price_per_mwh)
+        keeps_p = stays | ~(circuit.holds_angle | units.controllable)
+        self._p_limits = np.where(keeps_p, units.p_mw, units.p_min), np.where(keeps_p, units.p_mw, units.p_max)
+        self._is_firm = keeps_p | units.holds_q  # even a nearest miss leaves these within their limits
+        keeps_q = ~circuit.holds_voltage & ~(units.holds_q & units.controllable)
+        self._q_limits = np.where(keeps_q, units.q_mvar, units.q_min), np.where(keeps_q, units.q_mvar, units.q_max)
+        self._start_mw, self._start_mvar = np.clip(units.p_mw, *self._p_limits), np.clip(units.q_mvar, *self._q_limits)
+        self._p_costs = CostCurves("p", costs, self._p_limits, self._start_mw)
+        self._q_costs = CostCurves("q", units.q_costs, self._q_limits, self._start_mvar)
+        self._curves = {
+            row: convex_part(curve, self._p_limits[0][row], self._p_limits[1][row], self._start_mw[row])
+            for row, curve in enumerate(units.capability)
+            if curve and not keeps_q[row]
         }
-        polynomials = [() if cost.points else cost.polynomial for cost in self._costs]
-        self._factors = np.array(list(zip_longest((0, 0, 0), *polynomials, fillvalue=0)), float)[:, 1:]  # (power, unit)
-        self._start_mw = np.clip(units.p_mw, units.p_min, units.p_max)
-
-    def cost_per_h(self, p_mw: Floats) -> float:
-        return sum(cost.at(output) for cost, output in zip(self._costs, p_mw.tolist(), strict=True))
-
-    def above_model_per_h(self, p_mw: Floats) -> float:
-        """What the true cost exceeds the modelled one by, where straight lines do not make a convex curve."""
-        return sum(self._costs[row].at(p_mw[row]) - hull.at(p_mw[row]) for row, hull in self._hulls.items())
+        self._is_tied = np.isfinite(units.q_per_p) & ~keeps_q
+        needs_own_q = np.array([cost is not None for cost in units.q_costs]) | self._is_tied
+        needs_own_q[list(self._curves)] = True
+        shares_with_one = circuit.sum_units(needs_own_q & circuit.holds_voltage)[circuit.unit_node] > 0
+        self.has_own_q: Flags = np.where(circuit.holds_voltage, shares_with_one, needs_own_q | ~keeps_q)
+        self._curve_limits = self._p_limits[0].copy(), self._p_limits[1].copy()
+        for row, part in self._curves.items():
+            self._curve_limits[0][row], self._curve_limits[1][row] = part.p_min, part.p_max
+        if narrowed := units.ids_at(np.any(np.not_equal(self._curve_limits, self._p_limits), axis=0).ravel()):
+            self.notes += (
+                f"The capability curve of {listed(narrowed, _MOST_NAMED)} is not convex, so the search keeps to the "
+                "convex part around the present output.",
+            )
 
     @property
     def typical_price(self) -> float:
-        """$/MWh, for scaling."""
-        return max(1e-3, abs(self.cost_per_h(self._start_mw + 1) - self.cost_per_h(self._start_mw)) / len(self._units))
+        return self._p_costs.typical_price
 
-    def add_output(self, program: Program) -> Expression:
-        """Each generator's active power, per unit."""
-        in_mw = self._units.p_min, self._units.p_max, self._start_mw
-        return program.limited_variable("p", *(figures / BASE_MVA for figures in in_mw))
+    def cost_per_h(self, output_mva: Complexes) -> float:
+        return self._p_costs.per_h(output_mva.real) + self._q_costs.per_h(output_mva.imag)
 
-    def add_cost(self, program: Program, p: Expression) -> Expression:
-        """$/h at outputs in per unit. A piecewise-linear cost is a variable that lies above each of its lines."""
-        p_mw, polynomial = BASE_MVA * p, 0
-        for factors in self._factors[::-1]:
-            polynomial = polynomial * p_mw + factors
-        lines = [
-            (column, row, (right - left) / (right_mw - left_mw), left_mw, left)
-            for column, (row, hull) in enumerate(self._hulls.items())
-            for (left_mw, left), (right_mw, right) in pairwise(hull.points)
-        ]
-        if not lines:
-            return ca.sum1(polynomial)
-        columns, rows, slopes, left_mws, lefts = map(np.array, zip(*lines, strict=True))
-        scale = BASE_MVA * self.typical_price
-        start = np.array([hull.at(self._start_mw[row]) for row, hull in self._hulls.items()])
-        piecewise = program.variable("piecewise cost", -math.inf, math.inf, start / scale)
-        on_line = (pick(p_mw, rows) - left_mws) * slopes + lefts
-        program.constrain("above each line", pick(piecewise, columns) - on_line / scale, 0, math.inf)
-        return ca.sum1(polynomial) + scale * ca.sum1(piecewise)
+    def above_model_per_h(self, output_mva: Complexes) -> float:
+        return self._p_costs.above_model_per_h(output_mva.real) + self._q_costs.above_model_per_h(output_mva.imag)
+
+    def add_output(self, program: Program) -> Output:
+        circuit, units, own = self._circuit, self._units, np.flatnonzero(self.has_own_q)
+        least, most, start = np.array([*self._curve_limits, self._start_mw]) / BASE_MVA
+        p = program.limited_variable("p", least, most, start, is_firm=self._is_firm)
+        if not len(own):
+            return Output(p, ca.DM.zeros(len(units)), 0)
+        least, most, start = np.array([*self._q_limits, self._start_mvar])[:, own] / BASE_MVA
+        own_q = program.limited_variable("unit q", least, most, start, is_firm=~circuit.holds_voltage[own])
+        q = scatter(own_q, own, len(units))
+        if len(tied := np.flatnonzero(self._is_tied)):
+            program.constrain("power factor", pick(q, tied) - pick(p, tied) * units.q_per_p[tied], 0, 0)
+        self._add_capability_curves(program, p, q)
+        added = (q - units.q_mvar / BASE_MVA) * (self.has_own_q & ~circuit.holds_voltage).astype(float)
+        return Output(p, q, scatter(added, circuit.unit_node, circuit.size))
+
+    def _add_capability_curves(self, program: Program, p: Expression, q: Expression) -> None:
+        for side in ("lower", "upper") if self._curves else ():
+            lines = [(row, *line) for row, part in self._curves.items() for line in getattr(part, side)]
+            rows, at_zero_mvar, slopes = map(np.array, zip(*lines, strict=True))
+            limits = at_zero_mvar / BASE_MVA, np.full(len(rows), math.inf if side == "lower" else -math.inf)
+            program.limit(f"{side} capability", pick(q, rows) - pick(p, rows) * slopes, *np.sort(limits, axis=0))
+
+    def share_reactive_power(self, program: Program, output: Output, generated_q: Expression) -> None:
+        """The generators that hold a node's voltage give its Q together."""
+        circuit = self._circuit
+        sharing = self.has_own_q & circuit.holds_voltage
+        if len(nodes := np.unique(circuit.unit_node[sharing])):
+            together = scatter(output.q * sharing.astype(float), circuit.unit_node, circuit.size)
+            program.constrain("shared q", pick(together - generated_q, nodes), 0, 0)
+
+    def add_cost(self, program: Program, output: Output) -> Expression:
+        cost = self._p_costs.add_to(program, output.p)
+        return cost + self._q_costs.add_to(program, output.q) if any(self._units.q_costs) else cost
+
+    def output_mva(self, point: Point) -> Complexes:
+        """Each generator's output at a solved point. Those without a Q of their own share their node's equally."""
+        circuit, node_q = self._circuit, np.zeros(self._circuit.size)
+        node_q[np.unique(circuit.unit_node[circuit.holds_voltage])] = point.values["q"]
+        each_q = (node_q / np.maximum(circuit.sum_units(circuit.holds_voltage), 1))[circuit.unit_node]
+        q_mvar = np.where(circuit.holds_voltage, BASE_MVA * each_q, self._units.q_mvar)
+        q_mvar[self.has_own_q] = BASE_MVA * point.values.get("unit q", np.zeros(0))
+        return np.asarray(BASE_MVA * point.values["p"] + 1j * q_mvar)
+
+    @property
+    def capacity_mw(self) -> float:
+        return float(self._p_limits[1].sum())
 
     @property
     def least_output_mw(self) -> float | None:
@@ -87,23 +130,48 @@ class Generation:
         return float((buses.p_mw - buses.injected_mw)[circuit.node_of_bus != DEAD].sum())
 
     def lower_bound_per_h(self, with_devices: bool, limit_s: float) -> float | None:
-        """The cost over the cone relaxation, with any devices taken as free. None unless the costs are convex."""
-        if (self._factors[2:] < 0).any() or self._factors[3:, self._units.p_min < 0].any():
+        """The cost over the cone relaxation, with any devices taken as free and capability curves left out.
+
+        None unless the costs are convex and of active power alone, and no TCSC regulates.
+        """
+        circuit, units, program = self._circuit, self._units, Program()
+        if not self._p_costs.is_convex or any(units.q_costs) or len(circuit.regulating_links):
             return None
-        circuit, program = self._circuit, Program()
-        p = self.add_output(program)
-        freedom = Freedom((circuit.links.ratio,) * 2, (circuit.shunt.imag,) * 2, reactive=not with_devices)
+        p = program.variable("p", self._p_limits[0] / BASE_MVA, self._p_limits[1] / BASE_MVA, self._start_mw / BASE_MVA)
+        least_q, most_q = (
+            circuit.sum_units(np.where(circuit.holds_voltage, 0, limits - units.q_mvar)) / BASE_MVA
+            for limits in self._q_limits
+        )
+        fixed = (circuit.links.ratio,) * 2, (circuit.shunt.real,) * 2, (circuit.shunt.imag,) * 2
+        freedom = Freedom(*fixed, added_q=(least_q, most_q), reactive=not with_devices)
         add_cone_flow(program, circuit, scatter(p, circuit.unit_node, circuit.size), freedom)
-        return lower_bound(program, self.add_cost(program, p), limit_s)
+        return lower_bound(program, self._p_costs.add_to(program, p), limit_s)
 
 
-def _lower_hull(cost: Cost, p_min: float, p_max: float) -> Cost:
-    """The greatest convex curve under the points, over the generator's range."""
-    ends = [p_mw for p_mw in (p_min, p_max) if math.isfinite(p_mw) and p_min < p_max]
-    corners = [p_mw for p_mw, _ in cost.points if len(ends) < 2 or p_min < p_mw < p_max]
-    hull: list[tuple[float, float]] = []
-    for p_mw in sorted({*ends, *corners}):
-        while len(hull) > 1 and Cost(points=(hull[-2], hull[-1])).at(p_mw) >= cost.at(p_mw):
-            hull.pop()
-        hull.append((p_mw, cost.at(p_mw)))
-    return Cost(points=tuple(hull))
+def _with_assumed_costs(
+    circuit: Circuit, is_dispatched: Flags, price_per_mwh: float | None
+) -> tuple[list[Cost | None], Flags, tuple[str, ...]]:
+    """Each unit's cost of active power, the units that keep their output for want of one, and notes that say so.
+
+    In a case with some costs, a unit without one is free, as in pandapower. In a case with none, the sources' energy
+    is priced and the other units keep their output.
+    """
+    units = circuit.units
+    has_cost = np.array([cost is not None for cost in units.costs])
+    lacks_cost, has_any = is_dispatched & ~has_cost, has_cost.any()
+    is_priced = lacks_cost & circuit.holds_angle & (price_per_mwh is not None or not has_any)
+    stays = lacks_cost & ~circuit.holds_angle & ~(has_any & np.isfinite(units.p_max - units.p_min))
+    price = DEFAULT_PRICE_PER_MWH if price_per_mwh is None else price_per_mwh
+    sentences = (
+        (is_priced, f"The case has no cost for source {{}}, so its energy is priced at {price:g} $/MWh (--price)."),
+        (stays, "The case has no cost for generator {}, so its active power stays as it is."),
+        (lacks_cost & ~is_priced & ~stays, "The case has no cost for {}, so changing its active power costs nothing."),
+    )
+    notes = tuple(text.format(listed(units.ids_at(rows), _MOST_NAMED)) for rows, text in sentences if rows.any())
+    if price_per_mwh is not None and not is_priced.any():
+        notes += ("Every source has a cost of its own, so the price of energy is not used.",)
+    return (
+        [Cost((0.0, price)) if priced else cost for cost, priced in zip(units.costs, is_priced, strict=True)],
+        stays,
+        notes,
+    )

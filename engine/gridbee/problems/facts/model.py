@@ -54,7 +54,7 @@ class FactsModel:
         program = self._program = Program(soft)
         links = circuit.links
 
-        p = generation.add_output(program)
+        output = generation.add_output(program)
         up, down = (program.variable(name, 0, 0, np.zeros(len(offer))) for name in ("up", "down"))
         load_share = program.variable("load share", 1, 1, np.ones(1))
         setting = up * offer.ends[0] + down * offer.ends[1]
@@ -62,20 +62,21 @@ class FactsModel:
             program,
             circuit,
             Controls(
-                generated_p=scatter(p, circuit.unit_node, circuit.size),
+                generated_p=scatter(output.p, circuit.unit_node, circuit.size),
                 load_share=load_share,
-                injected_q=self._placed(setting, "svc", circuit.size) / BASE_MVA,
+                injected_q=self._placed(setting, "svc", circuit.size) / BASE_MVA + output.added_q,
                 reactance_factor=1 + self._placed(setting, "tcsc", len(links)),
                 added_shift_rad=self._placed(setting, "tcpst", len(links)) * (math.pi / 180),
             ),
         )
+        generation.share_reactive_power(program, output, flow.generated_q)
         idle = circuit.idle_angle_rad
         turns = np.round((idle[circuit.from_node] - idle[circuit.to_node]) / math.tau) * math.tau
         limits_deg = np.where(links.closed, [links.angle_min_deg, links.angle_max_deg], math.nan)
         low, high = np.radians(np.where(np.isnan(limits_deg), [[-math.inf], [math.inf]], limits_deg))
         program.limit("angle", flow.angle_across - turns, low, high)
 
-        cost = generation.add_cost(program, p)
+        cost = generation.add_cost(program, output)
         cost += scenario.share_per_h * self._investment(up * offer.ends[0] - down * offer.ends[1], flow)
         cost += program.parameter("prorated", 0) * ca.dot(up + down, ca.DM(offer.fixed_per_h))
         if soft:

@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from gridbee.flow.circuit import Circuit, cut_off_notes
+from gridbee.flow.circuit import Circuit
+from gridbee.flow.operating_limits import network_violations
 from gridbee.model.grid import BASE_MVA, Grid
 from gridbee.model.options import require
 from gridbee.model.plain import digest
@@ -28,8 +29,9 @@ from gridbee.problems.facts.replay import Replay, dispatched_grid, placed, repla
 from gridbee.problems.facts.search import FactsSearch
 from gridbee.problems.facts.sizing import Plan, Sizer
 from gridbee.problems.facts.solutions import as_json, solution_of
+from gridbee.problems.network import StudiedNetwork, unreachable_voltages
 
-AUTO_LIMIT_S = 60
+AUTO_LIMIT_S = 40
 EXACT_LIMIT_S = 300
 SETS_A_SECOND_AND_NODE = 600  # a cautious figure, so that what counts as affordable does not depend on the machine
 
@@ -56,10 +58,9 @@ class Facts(Problem[Grid, FactsScenario]):
 
     def __init__(self, case: Grid, scenario: FactsScenario) -> None:
         super().__init__(case, scenario)
-        grid = scenario.apply(case)
-        self._notes = cut_off_notes(case, grid)
-        self.circuit = Circuit.of(grid)
-        self._generation = Generation(self.circuit)
+        self.network = StudiedNetwork(case, scenario)
+        self.circuit = Circuit.of(self.network.grid)
+        self._generation = Generation(self.circuit, scenario.price_per_mwh)
         self.market = Market(case, self.circuit, scenario)
         self._bare = self._sizer_for([])
         self._sizer = self._sizer_for(self.market.places) if scenario.most_devices else self._bare
@@ -125,7 +126,16 @@ class Facts(Problem[Grid, FactsScenario]):
     def solved_case(self, solution: Json) -> Grid:
         completed = self._completed(FactsSolution.of(solution))
         require(completed.generator_p_mw is not None, "There is no dispatch to apply: no power flow was found.")
-        return dispatched_grid(self.market, completed)
+        return dispatched_grid(self.network.as_given, self.market, completed)
+
+    def do_nothing(self) -> Json:
+        generators = self.circuit.grid.generators
+        running = np.isin(np.arange(len(generators)), self.circuit.unit_rows)
+        return {
+            "devices": [],
+            "generator_p_mw": (generators.p_mw * running).tolist(),
+            "generator_v_pu": generators.v_pu.tolist(),
+        }
 
     def verify(self, solution: Json) -> Verdict:
         given = FactsSolution.of(solution)
@@ -137,6 +147,8 @@ class Facts(Problem[Grid, FactsScenario]):
         details = account.figures(baseline, answer) | {
             "initial_prices_per_mwh": self._prices(self._bare.size(())),
             "prices_per_mwh": self._prices(plan),
+            "actions": account.actions(self.circuit.grid, answer),
+            "can_tolerate": not answer.feasible and self.network.can_tolerate,
         }
         return Verdict(
             solution=as_json(completed),
@@ -145,10 +157,25 @@ class Facts(Problem[Grid, FactsScenario]):
             summary=account.summary(baseline, answer, was_sought and len(self._sizer.offer) > 0, is_cost),
             initial_objective=baseline.cost_per_h,
             details=details,
-            notes=(*self._notes, *account.notes(baseline, answer)),
+            notes=(*self.network.notes, *self._generation.notes, *account.notes(baseline, answer)),
             before=baseline.replay.state,
             after=answer.state,
+            next_steps=() if answer.feasible else self._next_steps(list(answer.violations)),
+            present_objective=self._present_cost_per_h() if was_sought else None,
         )
+
+    def _present_cost_per_h(self) -> float | None:
+        """With every set point as the case has it; None unless that is feasible."""
+        state = self.network.present
+        if state is None or network_violations(state, self.circuit, dispatched=True):
+            return None
+        return self._generation.cost_per_h(state.generator_mva[self.circuit.unit_rows])
+
+    def _next_steps(self, violations: list[Violation]) -> tuple[str, ...]:
+        steps = self.network.next_steps(violations, ("inverters", "generators", "loads", "sources"))
+        if self.circuit.links.tap_controllable[self.circuit.links.is_transformer].any() or len(self.case.banks):
+            steps.append("Taps and banks stay as they are here, so run reactive dispatch first and study its export.")
+        return (*steps, "Allow more devices (--max-devices), or wider ranges for them.")
 
     def most_load_share(self, solution: Json) -> float | None:
         """The largest multiple of the scenario's load that these devices allow, each within the size bought."""
@@ -165,7 +192,7 @@ class Facts(Problem[Grid, FactsScenario]):
     @cached_property
     def _baseline(self) -> account.Baseline:
         plan = self._bare.size(())
-        replayed = self._replay(solution_of(self._bare.offer, plan), plan)
+        replayed = self._replay(solution_of(self._bare, plan), plan)
         most_load_share = None if replayed.feasible else self._bare.model.most_load(np.zeros((2, 0)))
         return account.Baseline(replayed, BASE_MVA * float(self.circuit.load.real.sum()), most_load_share, plan.failure)
 
@@ -184,7 +211,7 @@ class Facts(Problem[Grid, FactsScenario]):
 
     def _solution(self, plan: Plan, sizer: Sizer) -> FactsSolution:
         """Its plan is kept for `verify`, since nodal prices cannot be recomputed from a power flow."""
-        solution = solution_of(sizer.offer, plan)
+        solution = solution_of(sizer, plan)
         self._plans_given[digest(solution)] = plan
         return solution
 
@@ -193,9 +220,10 @@ class Facts(Problem[Grid, FactsScenario]):
         return self.circuit.at_buses(plan.price_per_mwh).tolist() if plan and plan.feasible else None
 
     def _claim(self, placer: Placer, allowance: Allowance, status: Status, *notes: str) -> Answer:
-        best, shortage = placer.best, self._shortage()
+        best, impossible = placer.best, (*self._shortage(), *unreachable_voltages(self.circuit))
+        is_feasible = best.feasible and not impossible
         bound = None
-        if best.feasible and not placer.stopped:
+        if is_feasible and not placer.stopped:
             bound = self._generation.lower_bound_per_h(len(self._sizer.offer) > 0, allowance.clock.remaining_s)
         if placer.stopped:
             notes += (allowance.limit_note,)
@@ -203,17 +231,17 @@ class Facts(Problem[Grid, FactsScenario]):
             notes += ("No feasible point was found even with a device at every place.",)
         return Answer(
             solution=as_json(self._solution(best, self._sizer)),
-            objective=best.total_per_h if best.feasible else None,
-            status=status if best.feasible else Status.PROVEN_INFEASIBLE if shortage else Status.NONE_FOUND,
+            objective=best.total_per_h if is_feasible else None,
+            status=status if is_feasible else Status.PROVEN_INFEASIBLE if impossible else Status.NONE_FOUND,
             lower_bound=bound,
             evaluations=allowance.solves,
             history=tuple(allowance.history),
-            violations=shortage,
+            violations=impossible,
             notes=notes,
         )
 
     def _shortage(self) -> tuple[Violation, ...]:
-        load_mw, capacity_mw = self._generation.least_output_mw, float(self.circuit.units.p_max.sum())
+        load_mw, capacity_mw = self._generation.least_output_mw, self._generation.capacity_mw
         if load_mw is None or load_mw <= capacity_mw + POWER_TOLERANCE_MVA:
             return ()
         message = (

@@ -5,17 +5,19 @@ from dataclasses import dataclass
 import numpy as np
 
 from gridbee.flow.circuit import Circuit
-from gridbee.flow.operating_limits import NO_FLOW, network_violations, shared_flow
+from gridbee.flow.operating_limits import NO_FLOW, moved_set_points, network_violations, shared_flow
+from gridbee.model.elements import Generators
 from gridbee.model.flow_state import FlowState
 from gridbee.model.grid import Grid
 from gridbee.model.options import require
 from gridbee.model.scenarios.facts import FactsSolution
-from gridbee.model.types import Json
+from gridbee.model.types import Floats, Json
 from gridbee.model.violation import POWER_TOLERANCE_MVA, Violation
 from gridbee.problems.facts.devices import Market, Place
 from gridbee.problems.facts.generation import Generation
 
 SETTING_TOLERANCE = 1e-6
+_ROUNDING = {"p_mw": 1e-7, "q_mvar": 1e-7, "v_pu": 1e-11}  # a solution is rounded, so a smaller change is no change
 
 
 @dataclass(frozen=True)
@@ -50,37 +52,73 @@ def placed(market: Market, solution: FactsSolution) -> dict[Place, float]:
     return settings
 
 
-def dispatched_grid(market: Market, solution: FactsSolution) -> Grid:
-    """Generators at one node all hold the first one's voltage."""
-    circuit, generators = market.circuit, market.circuit.grid.generators
-    p_mw, v_pu = np.array(solution.generator_p_mw), np.array(solution.generator_v_pu)
-    for name, values in (("generator_p_mw", p_mw), ("generator_v_pu", v_pu)):
-        require(
-            values.shape == (len(generators),),
-            f"{name} takes a value for each of the {len(generators)} generators, running or not; it has {values.size}.",
-        )
-    held = v_pu[circuit.unit_rows]
+def dispatched_grid(grid: Grid, market: Market, solution: FactsSolution) -> Grid:
+    """Generators that hold one node's voltage all hold the first one's."""
+    circuit, generators = market.circuit, grid.generators
+    p_mw, given_v_pu, q_mvar = (
+        _for_each_generator(generators, name, getattr(solution, f"generator_{name}"))
+        for name in ("p_mw", "v_pu", "q_mvar")
+    )
+    holding = circuit.unit_rows[circuit.holds_voltage]
+    held = given_v_pu[holding]
     require(
         bool(((held > 0) & (held <= 10)).all()),
         "generator_v_pu is in per unit, such as 1.02, for each running generator.",
     )
-    _, first, of_unit = np.unique(circuit.unit_node, return_index=True, return_inverse=True)
+    _, first, of_unit = np.unique(circuit.unit_node[circuit.holds_voltage], return_index=True, return_inverse=True)
     v_pu = generators.v_pu.copy()
-    v_pu[circuit.unit_rows] = held[first][of_unit]
-    return market.with_devices(placed(market, solution)).with_generators(p_mw=p_mw, v_pu=v_pu)
+    v_pu[holding] = held[first][of_unit]
+    if solution.generator_q_mvar is None:
+        q_mvar = np.where(np.isfinite(generators.q_per_p), generators.q_per_p * p_mw, q_mvar)
+    return market.with_devices(grid, placed(market, solution)).with_generators(p_mw=p_mw, v_pu=v_pu, q_mvar=q_mvar)
+
+
+def _for_each_generator(generators: Generators, column: str, given: tuple[float, ...] | None) -> Floats:
+    """A list may leave out the inverters, loads and fixed units at its end, which then stay as they are."""
+    present = getattr(generators, column)
+    if given is None:
+        return np.array(present)
+    may_be_left_out = all((generators.holds_q | ~generators.controllable)[len(given) :])
+    require(
+        0 < len(given) <= len(generators) and may_be_left_out,
+        f"generator_{column} takes a value for each of the {len(generators)} generators, running or not; "
+        f"it has {len(given)}.",
+    )
+    values = np.append(given, present[len(given) :])
+    return np.where(abs(values - present) <= _ROUNDING[column], present, values)
 
 
 def replay(market: Market, generation: Generation, solution: FactsSolution) -> Replay:
-    grid, settings = dispatched_grid(market, solution), placed(market, solution)
-    broken_rules = (*_device_violations(market, settings), *_stopped_violations(market.circuit, grid))
-    if (state := shared_flow(grid)) is None:
+    given, settings = market.circuit.grid, placed(market, solution)
+    grid = dispatched_grid(given, market, solution)
+    broken_rules = (
+        *_device_violations(market, settings),
+        *_stopped_violations(market.circuit, grid),
+        *moved_set_points(given, grid),
+    )
+    wanted_q_mvar = None if solution.generator_q_mvar is None else grid.generators.q_mvar
+    if (state := shared_flow(grid, wanted_q_mvar)) is None:
         return Replay(None, (NO_FLOW, *broken_rules))
     return Replay(
         state,
-        (*network_violations(state, Circuit.of(grid), dispatched=True), *broken_rules),
-        generation.cost_per_h(state.generator_mva.real[market.circuit.unit_rows]),
+        (
+            *network_violations(state, Circuit.of(grid), dispatched=True),
+            *_power_factor_violations(state),
+            *broken_rules,
+        ),
+        generation.cost_per_h(state.generator_mva[market.circuit.unit_rows]),
         tuple(_priced(market, place, setting, state) for place, setting in settings.items()),
     )
+
+
+def _power_factor_violations(state: FlowState) -> list[Violation]:
+    generators, q_mvar = state.grid.generators, state.generator_mva.imag
+    due_mvar, found = generators.q_per_p * state.generator_mva.real, []
+    for row in np.flatnonzero(abs(q_mvar - due_mvar) > POWER_TOLERANCE_MVA):
+        key, value, limit = generators.ids[row], float(q_mvar[row]), float(due_mvar[row])
+        message = f"Generator {key} gives {value:.5g} MVAr, but its fixed power factor calls for {limit:.5g} MVAr."
+        found.append(Violation("power factor", key, value, limit, message))
+    return found
 
 
 def _priced(market: Market, place: Place, setting: float, state: FlowState) -> Json:

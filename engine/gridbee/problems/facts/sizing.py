@@ -10,7 +10,7 @@ import numpy as np
 from gridbee.flow.ipopt import never
 from gridbee.flow.program import Point
 from gridbee.model.grid import BASE_MVA
-from gridbee.model.types import Floats
+from gridbee.model.types import Complexes, Floats
 from gridbee.problems.facts.generation import Generation
 from gridbee.problems.facts.model import EXCESS_WEIGHT, FactsModel, Offer
 
@@ -29,7 +29,7 @@ class Plan:
     settings: Floats
     total_per_h: float
     excess: float
-    p_mw: Floats  # for each running generator
+    output_mva: Complexes  # for each running generator
     v_pu: Floats  # for each node
     price_per_mwh: Floats
     promise: Floats  # for each place: the most that a device there would take off the total, or off the excess
@@ -64,18 +64,18 @@ class Sizer:
     """Solves sets of an offer's places, each from the same start, and remembers them."""
 
     def __init__(self, offer: Offer, generation: Generation) -> None:
-        self.offer, self._generation = offer, generation
+        self.offer, self.generation = offer, generation
         self._plans: dict[tuple[tuple[int, ...], tuple[float, ...]], Plan] = {}
         self.is_late: Callable[[], bool] = never
         self._relaxed: dict[bool, Plan] = {}
 
     @cached_property
     def model(self) -> FactsModel:
-        return FactsModel(self.offer, self._generation, soft=False)
+        return FactsModel(self.offer, self.generation, soft=False)
 
     @cached_property
     def _soft_model(self) -> FactsModel:
-        return FactsModel(self.offer, self._generation, soft=True)
+        return FactsModel(self.offer, self.generation, soft=True)
 
     def forget(self) -> None:
         """So that a run does not depend on the one before."""
@@ -147,10 +147,10 @@ class Sizer:
         return self._plan(chosen, hard, soft=False)
 
     def _plan(self, chosen: tuple[int, ...], point: Point, soft: bool) -> Plan:
-        offer, numbers, p_mw = self.offer, list(chosen), BASE_MVA * point.values["p"]
+        offer, numbers, output_mva = self.offer, list(chosen), self.generation.output_mva(point)
         settings = (np.stack([point.values["up"], point.values["down"]]) * offer.ends).sum(axis=0)
         slopes = np.stack([point.bound_prices["up"], point.bound_prices["down"]])
-        total_per_h = point.objective + offer.fixed_per_h[numbers].sum() + self._generation.above_model_per_h(p_mw)
+        total_per_h = point.objective + offer.fixed_per_h[numbers].sum() + self.generation.above_model_per_h(output_mva)
         promise = (
             slopes.max(axis=0) / EXCESS_WEIGHT
             if soft
@@ -162,7 +162,7 @@ class Sizer:
             settings=settings[numbers],
             total_per_h=float(total_per_h) if point.converged and not soft else math.inf,
             excess=point.excess if point.converged else math.inf,
-            p_mw=p_mw,
+            output_mva=output_mva,
             v_pu=point.values["v"],
             price_per_mwh=point.prices["p balance"] / BASE_MVA,
             promise=np.nan_to_num(promise, nan=0, neginf=-math.inf),

@@ -4,22 +4,24 @@ import numpy as np
 
 from gridbee.model.scenarios.facts import FactsSolution
 from gridbee.model.types import Floats, Json
-from gridbee.problems.facts.model import Offer
-from gridbee.problems.facts.sizing import Plan
+from gridbee.problems.facts.sizing import Plan, Sizer
 
 
-def solution_of(offer: Offer, plan: Plan) -> FactsSolution:
+def solution_of(sizer: Sizer, plan: Plan) -> FactsSolution:
     """Without a dispatch if nothing converged. A generator that is out gives nothing, at its bus's voltage."""
-    circuit, generators = offer.market.circuit, offer.market.circuit.grid.generators
+    offer, circuit = sizer.offer, sizer.offer.market.circuit
+    generators = circuit.grid.generators
     places = [offer.places[number] for number in plan.chosen]
     devices = list(map(offer.market.stated, places, _rounded(np.nan_to_num(plan.settings), 9)))
     if not plan.solved:
         return FactsSolution.of({"devices": devices})
-    p_mw = np.zeros(len(generators))
-    p_mw[circuit.unit_rows] = plan.p_mw
+    output_mva = np.zeros(len(generators), complex)
+    output_mva[circuit.unit_rows] = plan.output_mva
     v_pu = np.nan_to_num(circuit.at_buses(plan.v_pu)[generators.bus], nan=1)
     # Beside a short line, reactive power answers to a voltage's tenth decimal.
-    dispatch = {"generator_p_mw": _rounded(p_mw, 8), "generator_v_pu": _rounded(v_pu, 11)}
+    dispatch = {"generator_p_mw": _rounded(output_mva.real, 8), "generator_v_pu": _rounded(v_pu, 11)}
+    if sizer.generation.has_own_q.any():
+        dispatch["generator_q_mvar"] = _rounded(output_mva.imag, 8)
     return FactsSolution.of({"devices": devices, **dispatch})
 
 

@@ -1,4 +1,4 @@
-"""The controls of a reactive dispatch as one vector: generator voltages, then taps, then shunts."""
+"""The controls of a reactive dispatch as one vector: voltages, taps, shunts, banks, and the Q of inverters."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -6,12 +6,12 @@ from functools import cached_property
 import numpy as np
 
 from gridbee.flow.ac_model import PLAUSIBLE_V_PU
-from gridbee.flow.circuit import DEAD, Circuit
+from gridbee.flow.circuit import Circuit
 from gridbee.model.elements import BusKind
 from gridbee.model.grid import BASE_MVA
-from gridbee.model.options import require
-from gridbee.model.scenarios.reactive import DEFAULT_TAP_RANGE, DEFAULT_TAP_STEP, ReactiveScenario
-from gridbee.model.types import Flags, Floats, Ints, Json
+from gridbee.model.scenarios.reactive import ReactiveScenario
+from gridbee.model.types import Complexes, Flags, Floats, Ints, Json
+from gridbee.problems.reactive.ranges import shunt_ranges, tap_ranges
 
 DECIMALS = 10
 
@@ -23,39 +23,82 @@ class ReactiveControls:
     circuit: Circuit
     v_nodes: Ints
     tap_rows: Ints
-    shunt_rows: Ints
+    shunt_rows: Ints  # of the buses
+    bank_rows: Ints
+    inverter_rows: Ints  # of the generators
     lower: Floats
     upper: Floats
     step: Floats
+    assumptions: tuple[str, ...]
 
     @classmethod
     def of(cls, circuit: Circuit, scenario: ReactiveScenario) -> "ReactiveControls":
-        v_nodes = np.flatnonzero(circuit.kind != BusKind.PQ)
-        v_low, v_high = np.clip(circuit.v_band_pu, *PLAUSIBLE_V_PU)[:, v_nodes]
-        tap_rows, taps = _taps(circuit, scenario)
-        shunt_rows, shunts = _shunts(circuit, scenario)
-        lower, upper, step = np.concatenate([np.column_stack([v_low, v_high, 0 * v_low]), taps, shunts]).T
-        return cls(circuit, v_nodes, tap_rows, shunt_rows, lower.copy(), upper.copy(), step.copy())
+        v_nodes, units = np.flatnonzero(circuit.kind != BusKind.PQ), circuit.units
+        v_low, v_high = np.clip(circuit.v_range_pu, *PLAUSIBLE_V_PU)[:, v_nodes]
+        taps, (shunts, banks) = tap_ranges(circuit, scenario), shunt_ranges(circuit, scenario)
+        gives_q = units.holds_q & units.controllable & np.isnan(units.q_per_p)
+        inverters = np.column_stack([*units.q_limits_at(units.p_mw), np.zeros(len(units))])[gives_q]
+        voltages = np.column_stack([v_low, v_high, 0 * v_low])
+        lower, upper, step = np.concatenate([voltages, taps.figures, shunts.figures, banks.figures, inverters]).T
+        rows = v_nodes, taps.rows, shunts.rows, banks.rows, circuit.unit_rows[gives_q]
+        assumptions = (*taps.assumptions, *shunts.assumptions)
+        return cls(circuit, *rows, lower.copy(), np.maximum(lower, upper), step.copy(), assumptions)
+
+    @cached_property
+    def _edges(self) -> list[int]:
+        parts = self.v_nodes, self.tap_rows, self.shunt_rows, self.bank_rows, self.inverter_rows
+        return [0, *np.cumsum([len(part) for part in parts]).tolist()]
 
     @property
     def voltages(self) -> slice:
-        return slice(0, len(self.v_nodes))
+        return slice(*self._edges[0:2])
 
     @property
     def taps(self) -> slice:
-        return slice(len(self.v_nodes), len(self.v_nodes) + len(self.tap_rows))
+        return slice(*self._edges[1:3])
 
     @property
     def shunts(self) -> slice:
-        return slice(len(self.v_nodes) + len(self.tap_rows), len(self.lower))
+        return slice(*self._edges[2:4])
+
+    @property
+    def banks(self) -> slice:
+        return slice(*self._edges[3:5])
+
+    @property
+    def inverters(self) -> slice:
+        return slice(*self._edges[4:6])
+
+    @property
+    def susceptances(self) -> slice:
+        """The shunts and the banks, which enter the network's equations alike."""
+        return slice(self.shunts.start, self.banks.stop)
 
     @property
     def tap_links(self) -> Ints:
         return self.circuit.link_of_branch[self.tap_rows]
 
     @property
-    def shunt_nodes(self) -> Ints:
-        return self.circuit.node_of_bus[self.shunt_rows]
+    def susceptance_nodes(self) -> Ints:
+        return self.circuit.node_of_bus[np.concatenate([self.shunt_rows, self.circuit.grid.banks.bus[self.bank_rows]])]
+
+    @property
+    def inverter_nodes(self) -> Ints:
+        return self.circuit.node_of_bus[self.circuit.grid.generators.bus[self.inverter_rows]]
+
+    @cached_property
+    def pu_per_mvar(self) -> Complexes:
+        """The admittance that each MVAr of a shunt or a bank adds, with the bank's own loss."""
+        banks = self.circuit.grid.banks.take(self.bank_rows)
+        mw_per_mvar = np.append(np.zeros(len(self.shunt_rows)), banks.step_mw / banks.step_mvar)
+        return np.asarray((mw_per_mvar + 1j) / BASE_MVA, complex)
+
+    @cached_property
+    def fixed_shunt_pu(self) -> Complexes:
+        """Each node's admittance without the shunts and the banks that are controls."""
+        fixed = self.circuit.shunt.copy()
+        np.subtract.at(fixed, self.susceptance_nodes, self.present[self.susceptances] * self.pu_per_mvar)
+        return fixed
 
     @cached_property
     def stepped(self) -> Flags:
@@ -67,18 +110,22 @@ class ReactiveControls:
         return np.floor((self.upper - self.lower) / np.where(self.stepped, self.step, np.inf) + 1e-6)
 
     @cached_property
+    def movable(self) -> Flags:
+        return np.where(self.stepped, self.last_position > 0, self.upper > self.lower)
+
+    @cached_property
     def present(self) -> Floats:
         """The case's own settings."""
         grid = self.circuit.grid
-        taps, shunts = grid.branches.ratio[self.tap_rows], grid.buses.shunt_mvar[self.shunt_rows]
-        return np.concatenate([self.circuit.v_set_pu[self.v_nodes], taps, shunts])
-
-    @cached_property
-    def fixed_shunt_pu(self) -> Floats:
-        """Each node's susceptance without the shunts that are controls."""
-        shunt_mvar = self.circuit.grid.buses.shunt_mvar.copy()
-        shunt_mvar[self.shunt_rows] = 0
-        return self.circuit.sum_buses(shunt_mvar) / BASE_MVA
+        return np.concatenate(
+            [
+                self.circuit.v_set_pu[self.v_nodes],
+                grid.branches.ratio[self.tap_rows],
+                grid.other_shunt_mvar[self.shunt_rows],
+                (grid.banks.step * grid.banks.step_mvar)[self.bank_rows],
+                grid.generators.q_mvar[self.inverter_rows],
+            ]
+        )
 
     def nearest_allowed(self, settings: Floats) -> Floats:
         positions = np.round((settings - self.lower) / np.where(self.stepped, self.step, np.inf))
@@ -86,48 +133,22 @@ class ReactiveControls:
         return np.where(self.stepped, on_steps, np.clip(settings, self.lower, self.upper))
 
     def solution(self, settings: Floats) -> Json:
-        """The settings in the case's own ids."""
+        """The settings in the case's own ids. Banks are named only at a bus whose total does not tell their steps."""
         circuit, grid = self.circuit, self.circuit.grid
-        settings = np.round(settings, DECIMALS) + 0.0
-        held_buses = np.unique(circuit.units.bus[circuit.holds_voltage])
+        held_buses = np.unique(circuit.units.bus[circuit.holds_voltage & ~grid.buses.internal[circuit.units.bus]])
         v_pu = settings[self.voltages][np.searchsorted(self.v_nodes, circuit.node_of_bus[held_buses])]
-        return {
-            name: dict(zip(map(str, ids), values.tolist(), strict=True))
-            for name, ids, values in (
-                ("generator_v_pu", grid.buses.ids_at(held_buses), v_pu),
-                ("tap_ratio", grid.branches.ids_at(self.tap_rows), settings[self.taps]),
-                ("shunt_mvar", grid.buses.ids_at(self.shunt_rows), settings[self.shunts]),
-            )
+        banks = grid.banks.take(self.bank_rows)
+        at_buses, total_mvar = np.concatenate([self.shunt_rows, banks.bus]), grid.buses.shunt_mvar.copy()
+        np.add.at(total_mvar, at_buses, (settings - self.present)[self.susceptances])
+        shares_bus = np.bincount([*self.shunt_rows, *grid.banks.bus], minlength=len(total_mvar))[banks.bus] > 1
+        parts = {
+            "generator_v_pu": (grid.buses.ids_at(held_buses), v_pu),
+            "tap_ratio": (grid.branches.ids_at(self.tap_rows), settings[self.taps]),
+            "shunt_mvar": (grid.buses.ids_at(np.unique(at_buses)), total_mvar[np.unique(at_buses)]),
+            "bank_step": (banks.ids_at(shares_bus), np.round(settings[self.banks] / banks.step_mvar, 6)[shares_bus]),
+            "generator_q_mvar": (grid.generators.ids_at(self.inverter_rows), settings[self.inverters]),
         }
-
-
-def _taps(circuit: Circuit, scenario: ReactiveScenario) -> tuple[Ints, Floats]:
-    """The transformers in service, and a row (lower, upper, step) for each."""
-    branches = circuit.grid.branches
-    own = np.column_stack([branches.tap_min, branches.tap_max])
-    ranges = np.where(np.isnan(own).any(axis=1, keepdims=True), DEFAULT_TAP_RANGE, np.sort(own))
-    for layer in scenario.layers:
-        if layer.tap_range is not None:
-            ranges[:] = layer.tap_range
-        for branch, ends in layer.tap_ranges.items():
-            row = branches.position(branch)
-            require(branches.is_transformer[row], f"Branch {branch} is not a transformer, so it takes no tap range.")
-            ranges[row] = ends
-    own_step = np.where(branches.tap_step > 0, branches.tap_step, DEFAULT_TAP_STEP)
-    step = own_step if scenario.tap_step is None else np.full(len(branches), scenario.tap_step)
-    rows = np.flatnonzero(branches.is_transformer & branches.closed & (circuit.link_of_branch != DEAD))
-    return rows, np.column_stack([ranges, step])[rows]
-
-
-def _shunts(circuit: Circuit, scenario: ReactiveScenario) -> tuple[Ints, Floats]:
-    """The buses with a shunt, and a row (lower, upper, step) for each."""
-    buses, step = circuit.grid.buses, scenario.shunt_step_mvar
-    ranges = np.column_stack([np.minimum(buses.shunt_mvar, 0), np.maximum(buses.shunt_mvar, 0)])
-    for layer in scenario.layers:
-        for bus, ends in layer.shunt_ranges.items():
-            ranges[buses.position(bus)] = ends
-    rows = np.flatnonzero((ranges.any(axis=1) | (buses.shunt_mvar != 0)) & (circuit.node_of_bus != DEAD))
-    lower, upper = ranges[rows].T
-    if step:  # a reactor's steps count from off, too
-        lower = np.where((lower < 0) & (upper >= 0), np.ceil(lower / step - 1e-9) * step, lower)
-    return rows, np.column_stack([lower, upper, np.full(len(rows), step)])
+        return {
+            name: dict(zip(map(str, ids), (np.round(values, DECIMALS) + 0.0).tolist(), strict=True))
+            for name, (ids, values) in parts.items()
+        }

@@ -1,20 +1,25 @@
 """IPOPT on the continuous problem, then the taps and shunts brought onto their steps."""
 
+import heapq
+import itertools
 import math
 from collections.abc import Callable
 
 import numpy as np
 
-from gridbee.model.result import Status
+from gridbee.model.result import PROOF_GAP, Status
 from gridbee.model.types import Floats, Ints, Json
 from gridbee.problems.allowance import Allowance
 from gridbee.problems.base import Answer, Effort
+from gridbee.problems.reactive.enumeration import descend
 from gridbee.problems.reactive.model import Dispatch, ReactiveModel, least_loss_mw
+from gridbee.problems.reactive.search import ReactiveSearch
 
-DEFAULT_LIMIT_S = 120
 ROUNDS = 20  # with more stepped controls than this, each round fixes several
 NUDGES = 24
 ON_STEP = 1e-4  # of a step
+MOST_BRANCHED = 8  # stepped controls; with more, branch and bound would rarely finish
+BRANCHING_SOLVES = 120
 
 
 class Stepper:
@@ -25,14 +30,19 @@ class Stepper:
         self._stepped = np.flatnonzero(model.controls.stepped)
 
     def solve(self, fixed: Ints, settings: Floats, start: Dispatch | None, warm: bool = True) -> Dispatch:
-        controls = self._controls
-        lower, upper = (
-            controls.lower.copy(),
-            np.where(controls.stepped, controls.nearest_allowed(controls.upper), controls.upper),
-        )
+        lower, upper = self._whole_range()
         lower[fixed] = upper[fixed] = settings[fixed]
+        return self._solve_within(lower, upper, start, warm)
+
+    def _whole_range(self) -> tuple[Floats, Floats]:
+        controls = self._controls
+        return controls.lower.copy(), np.where(
+            controls.stepped, controls.nearest_allowed(controls.upper), controls.upper
+        )
+
+    def _solve_within(self, lower: Floats, upper: Floats, start: Dispatch | None, warm: bool) -> Dispatch:
         found = self._model.solve(lower, upper, start, warm, self._allowance.is_late)
-        counts = len(fixed) == len(self._stepped) and found.point.converged and not self._model.soft
+        counts = (lower == upper)[self._stepped].all() and found.point.converged and not self._model.soft
         self._allowance.count(self._allowance.solves / (2 * ROUNDS + NUDGES), found.objective if counts else None)
         return found
 
@@ -65,6 +75,28 @@ class Stepper:
         best = min(found, key=lambda dispatch: dispatch.objective)
         return self._nudge(best) if best.point.converged else None
 
+    def branch_and_bound(self, relaxed: Dispatch, best: Dispatch | None) -> Dispatch | None:
+        """Split the range of the control that is furthest from a step, taking the most promising range first."""
+        controls, order, last_solve = self._controls, itertools.count(), self._allowance.solves + BRANCHING_SOLVES
+        waiting = [(relaxed.objective, next(order), relaxed, *self._whole_range())]
+        while waiting and self._allowance.solves < last_solve and not self._allowance.spent:
+            objective, _, parent, lower, upper = heapq.heappop(waiting)
+            if best and objective >= best.objective - PROOF_GAP * abs(best.objective):
+                break
+            nearest = controls.nearest_allowed(parent.settings)
+            off = controls.stepped * (parent.settings - nearest) / np.where(controls.stepped, controls.step, 1)
+            if abs(off[control := abs(off).argmax()]) < ON_STEP:
+                found = self.solve(self._stepped, nearest, parent)
+                best = found if found.objective < (best.objective if best else math.inf) else best
+                continue
+            below = nearest[control] - controls.step[control] * (off[control] < 0)
+            for least, most in ((lower[control], below), (below + controls.step[control], upper[control])):
+                low, high = lower.copy(), upper.copy()
+                low[control], high[control] = min(least, most), most
+                if not self._allowance.spent and (child := self._solve_within(low, high, parent, True)).point.converged:
+                    heapq.heappush(waiting, (child.objective, next(order), child, low, high))
+        return best
+
     def _fix_in_turn(self, current: Dispatch) -> Dispatch | None:
         """Fix those nearest to a step first, and let the rest make up for it. Alone, one tries both neighbours."""
         controls, free, fixed = self._controls, self._stepped, self._stepped[:0]
@@ -96,7 +128,7 @@ class Stepper:
             downhill = controls.nearest_allowed(settings - np.sign(best.slope) * controls.step)
             promise = untried * best.slope * (settings - downhill)
             control = int(promise.argmax())
-            if promise[control] < 1e-4 or self._allowance.spent:
+            if promise[control] < min(1e-4, 1e-5 * abs(best.objective)) or self._allowance.spent:
                 break
             untried[control] = False
             found = self.solve(self._stepped, self._moved(settings, control, -best.slope[control]), best)
@@ -109,12 +141,19 @@ class Stepper:
         return self._controls.nearest_allowed(moved)
 
 
-def local_optimum(model: ReactiveModel, soft_model: Callable[[], ReactiveModel], effort: Effort) -> Answer:
-    """Where the limits cannot be met, the answer is the point at which they give least."""
-    allowance, controls = Allowance(effort, DEFAULT_LIMIT_S), model.controls
+def local_optimum(
+    model: ReactiveModel, soft_model: Callable[[], ReactiveModel], search: ReactiveSearch | None, effort: Effort
+) -> Answer:
+    """Where the limits cannot be met, the answer is the point at which they are broken least.
+
+    If all controls are stepped, their `search` finishes the answer on the batched flow.
+    """
+    allowance, controls = Allowance(effort), model.controls
     stepper = Stepper(model, allowance)
     relaxed = stepper.relax()
     best = stepper.onto_steps(relaxed) if relaxed.point.converged else None
+    if relaxed.point.converged and 0 < (controls.stepped & controls.movable).sum() <= MOST_BRANCHED:
+        best = stepper.branch_and_bound(relaxed, best)
     nearest = relaxed
     if best is None and not allowance.spent:
         nearest = Stepper(soft_model(), allowance).least_excess()
@@ -123,19 +162,30 @@ def local_optimum(model: ReactiveModel, soft_model: Callable[[], ReactiveModel],
 
     shown = best or nearest
     settings = shown.settings if shown.point.converged else controls.present
+    objective, evaluations, history = best.objective if best else None, allowance.solves, allowance.history
+    if search and effort.budget is None:
+        leader = descend(controls, search, settings, effort)
+        evaluations += leader.evaluations
+        if leader.violation == 0 or best is None:
+            settings, objective = (
+                search.settings(leader.candidate),
+                None if leader.violation else float(leader.objective),
+            )
+        if objective is not None and (not history or objective < history[-1][1]):
+            history = [*history, (evaluations, objective)]
     details: Json = {"continuous_objective": relaxed.objective if relaxed.point.converged else None}
     notes = [allowance.limit_note] if allowance.spent else []
-    is_bounded = best is not None and not allowance.spent and not model.voltage_weight  # else it would say little
-    if best is None:
+    is_bounded = objective is not None and not allowance.spent and not model.voltage_weight  # else it would say little
+    if objective is None:
         details["diagnosis"], reason = _diagnosis(relaxed, nearest, allowance.spent)
         notes.insert(0, reason)
     return Answer(
         solution=controls.solution(controls.nearest_allowed(settings)),
-        objective=best.objective if best else None,
-        status=Status.LOCAL_OPTIMUM if best else Status.NONE_FOUND,
+        objective=objective,
+        status=Status.NONE_FOUND if objective is None else Status.LOCAL_OPTIMUM,
         lower_bound=least_loss_mw(controls, effort.clock.remaining_s) if is_bounded else None,
-        evaluations=allowance.solves,
-        history=tuple(allowance.history),
+        evaluations=evaluations,
+        history=tuple(history),
         details=details,
         notes=tuple(notes),
     )
@@ -146,8 +196,8 @@ def _diagnosis(relaxed: Dispatch, nearest: Dispatch, stopped: bool) -> tuple[str
     if nearest.point.converged and not nearest.point.meets_limits:
         on_steps = " on these steps, though they can be with continuous settings" if relaxed.point.converged else ""
         return "limits", (
-            f"The limits cannot all be met{on_steps}. Solved again with soft limits, the violations listed are the "
-            "least that must give. That is a local solver's finding, not a proof."
+            f"The limits cannot all be met{on_steps}. The violations listed are the smallest that could be "
+            "found. That is a local solver's finding, not a proof."
         )
     if stopped:
         return "stopped", "The search was stopped before it could tell whether the limits can be met."

@@ -11,10 +11,10 @@ from gridbee.flow.ac_model import Controls, add_ac_flow
 from gridbee.flow.circuit import Circuit
 from gridbee.flow.cone_model import Freedom, add_cone_flow, lower_bound
 from gridbee.flow.limits import Limits
-from gridbee.flow.program import Expression, Point, Program, pick, scatter
+from gridbee.flow.program import Bounds, Expression, Point, Program, pick, scatter
 from gridbee.model.elements import BusKind
 from gridbee.model.grid import BASE_MVA
-from gridbee.model.types import Floats
+from gridbee.model.types import Floats, Ints
 from gridbee.problems.reactive.controls import ReactiveControls
 
 EXCESS_MW_PER_PU = 1e4  # so dear that a limit gives only when nothing else will do
@@ -40,20 +40,30 @@ class ReactiveModel:
         self.controls, self.voltage_weight, self.soft = controls, voltage_weight, soft
         circuit, limits = controls.circuit, Limits.of(controls.circuit)
         program = self._program = Program(soft)
-        taps, shunts = controls.taps, controls.shunts
+        self._parts = {"tap": controls.taps, "shunt": controls.susceptances, "inverter": controls.inverters}
 
         generated_p = _generated_p(program, circuit, limits)
-        tap = program.variable("tap", controls.lower[taps], controls.upper[taps], controls.present[taps])
-        shunt = program.variable("shunt", controls.lower[shunts], controls.upper[shunts], controls.present[shunts])
+        tap, shunt_mvar, inverter_mvar = (
+            program.variable(name, controls.lower[part], controls.upper[part], controls.present[part])
+            for name, part in self._parts.items()
+        )
         other_ratios = circuit.links.ratio
         other_ratios[controls.tap_links] = 0
+        shunt_g, shunt_b = (
+            scatter(shunt_mvar * ca.DM(part(controls.pu_per_mvar)), controls.susceptance_nodes, circuit.size)
+            + part(controls.fixed_shunt_pu)
+            for part in (np.real, np.imag)
+        )
+        added_mvar = inverter_mvar - ca.DM(controls.present[controls.inverters])
         flow = add_ac_flow(
             program,
             circuit,
             Controls(
                 generated_p=generated_p,
                 ratio=scatter(tap, controls.tap_links, len(other_ratios)) + other_ratios,
-                shunt_b=scatter(shunt, controls.shunt_nodes, circuit.size) / BASE_MVA + controls.fixed_shunt_pu,
+                shunt_g=shunt_g,
+                shunt_b=shunt_b,
+                injected_q=scatter(added_mvar, controls.inverter_nodes, circuit.size) / BASE_MVA,
             ),
         )
         deviation = _deviation(program, flow.v, limits.load_buses) if voltage_weight else 0
@@ -62,15 +72,13 @@ class ReactiveModel:
     def solve(
         self, lower: Floats, upper: Floats, start: Dispatch | None, warm: bool, is_late: Callable[[], bool]
     ) -> Dispatch:
-        """The optimum with the taps and shunts between these bounds."""
+        """The optimum with the taps, shunts and inverters between these bounds."""
         controls = self.controls
-        bounds = {
-            name: (lower[part], upper[part]) for name, part in (("tap", controls.taps), ("shunt", controls.shunts))
-        }
+        bounds = {name: (lower[part], upper[part]) for name, part in self._parts.items()}
         retry = self.soft or start is not None  # else the soft model is the second try
         point = self._program.solve(bounds, None, start.point if start else None, warm, retry, is_late)
         settings, slope = (
-            np.concatenate([figures["v"][controls.v_nodes], figures["tap"], figures["shunt"]])
+            np.concatenate([figures["v"][controls.v_nodes], *(figures[name] for name in self._parts)])
             for figures in (point.values, point.bound_prices)
         )
         return Dispatch(point, np.clip(settings, controls.lower, controls.upper), -slope)
@@ -80,15 +88,24 @@ def least_loss_mw(controls: ReactiveControls, limit_s: float) -> float | None:
     """A lower bound from the cone relaxation, which holds with any steps."""
     circuit, program = controls.circuit, Program()
 
-    def with_controls_at(ends: Floats) -> tuple[Floats, Floats]:
-        ratio = circuit.links.ratio
-        ratio[controls.tap_links] = ends[controls.taps]
-        shunt_mvar = np.bincount(controls.shunt_nodes, ends[controls.shunts], circuit.size)
-        return ratio, controls.fixed_shunt_pu + shunt_mvar / BASE_MVA
+    if len(circuit.regulating_links):  # the relaxation has no variable reactance
+        return None
+    ends = np.stack([controls.lower, controls.upper])
 
-    (low_ratio, low_b), (high_ratio, high_b) = with_controls_at(controls.lower), with_controls_at(controls.upper)
-    generated_p = _generated_p(program, circuit, Limits.of(circuit))
-    loss = add_cone_flow(program, circuit, generated_p, Freedom((low_ratio, high_ratio), (low_b, high_b)))
+    def at_nodes(nodes: Ints, figures: Floats, fixed: Floats | float = 0) -> Bounds:
+        least, most = (np.bincount(nodes, own, circuit.size).astype(float) for own in np.sort(figures, axis=0))
+        return least + fixed, most + fixed
+
+    ratio = np.tile(circuit.links.ratio, (2, 1))
+    ratio[:, controls.tap_links] = ends[:, controls.taps]
+    shunt_pu, nodes = ends[:, controls.susceptances] * controls.pu_per_mvar, controls.susceptance_nodes
+    freedom = Freedom(
+        ratio=(ratio[0], ratio[1]),
+        shunt_g=at_nodes(nodes, shunt_pu.real, controls.fixed_shunt_pu.real),
+        shunt_b=at_nodes(nodes, shunt_pu.imag, controls.fixed_shunt_pu.imag),
+        added_q=at_nodes(controls.inverter_nodes, (ends - controls.present)[:, controls.inverters] / BASE_MVA),
+    )
+    loss = add_cone_flow(program, circuit, _generated_p(program, circuit, Limits.of(circuit)), freedom)
     return lower_bound(program, BASE_MVA * loss, limit_s)
 
 

@@ -1,26 +1,31 @@
-"""Optimal reactive power dispatch: generator voltages, taps and shunts for the least loss."""
+"""Optimal reactive power dispatch: voltage set points, taps, shunts and inverters' Q for the least loss."""
 
-from collections import Counter
+import math
 from functools import cached_property
 
 import numpy as np
 
-from gridbee.flow.circuit import Circuit, cut_off_notes
+from gridbee.flow.circuit import Circuit
 from gridbee.flow.operating_limits import NO_FLOW, network_violations, shared_flow
-from gridbee.model.elements import BusKind
-from gridbee.model.errors import listed
+from gridbee.model.actions import actions_between
 from gridbee.model.flow_state import FlowState
 from gridbee.model.grid import Grid
+from gridbee.model.result import Status
 from gridbee.model.scenarios.reactive import ReactiveScenario, ReactiveSolution
 from gridbee.model.types import Json
 from gridbee.model.violation import Violation
 from gridbee.optimizers.seam import Landscape, Vector
 from gridbee.problems.base import Answer, Effort, Problem, Verdict
+from gridbee.problems.network import StudiedNetwork, unreachable_voltages
+from gridbee.problems.reactive import enumeration, wording
 from gridbee.problems.reactive.controls import ReactiveControls
 from gridbee.problems.reactive.exact import local_optimum
 from gridbee.problems.reactive.model import ReactiveModel
 from gridbee.problems.reactive.search import ReactiveSearch
 from gridbee.problems.reactive.settings import control_violations, with_settings
+
+AUTO_LIMIT_S = 45
+EXACT_LIMIT_S = 120
 
 
 class Reactive(Problem[Grid, ReactiveScenario]):
@@ -32,9 +37,8 @@ class Reactive(Problem[Grid, ReactiveScenario]):
 
     def __init__(self, case: Grid, scenario: ReactiveScenario) -> None:
         super().__init__(case, scenario)
-        grid = scenario.apply(case)
-        self._notes = cut_off_notes(case, grid)
-        self.circuit = Circuit.of(grid)
+        self.network = StudiedNetwork(case, scenario)
+        self.circuit = Circuit.of(_at_fixed_active_power(self.network.grid))
         self.controls = ReactiveControls.of(self.circuit, scenario)
 
     @cached_property
@@ -45,12 +49,9 @@ class Reactive(Problem[Grid, ReactiveScenario]):
     def _model(self) -> ReactiveModel:
         return ReactiveModel(self.controls, self.scenario.voltage_weight, soft=False)
 
-    @cached_property
-    def _before(self) -> FlowState | None:
-        return shared_flow(self.circuit.grid)
-
     def warm_up(self, method: str) -> None:
-        _ = self._model if method in ("auto", "exact") else self._search
+        uses_model = method in ("auto", "exact") and not enumeration.is_all_stepped(self.controls)
+        _ = self._model if uses_model else self._search
 
     def landscape(self, guided: bool) -> Landscape:
         return self._search.landscape(guided)
@@ -59,60 +60,83 @@ class Reactive(Problem[Grid, ReactiveScenario]):
         return self.controls.solution(self._search.settings(candidate))
 
     def auto(self, effort: Effort) -> Answer:
-        return self.exact(effort)
+        effort.clock.default_limit(AUTO_LIMIT_S)
+        return self._solve(effort, enumeration.QUICK_SIZE)
 
     def exact(self, effort: Effort) -> Answer:
-        weight = self.scenario.voltage_weight
-        return local_optimum(self._model, lambda: ReactiveModel(self.controls, weight, soft=True), effort)
+        effort.clock.default_limit(EXACT_LIMIT_S)
+        return self._solve(effort, enumeration.THOROUGH_SIZE)
+
+    def _solve(self, effort: Effort, largest_enumeration: float) -> Answer:
+        controls, weight = self.controls, self.scenario.voltage_weight
+        search = self._search if enumeration.is_all_stepped(controls) else None
+        affordable = min(largest_enumeration / self.circuit.size, effort.budget or math.inf)
+        if search and round(enumeration.count_combinations(controls)) <= affordable:
+            answer = enumeration.try_every_combination(controls, search, effort)
+        else:
+            answer = local_optimum(self._model, lambda: ReactiveModel(controls, weight, soft=True), search, effort)
+        if impossible := unreachable_voltages(self.circuit):
+            details = answer.details | {"diagnosis": "limits"}
+            return Answer(
+                answer.solution, None, Status.PROVEN_INFEASIBLE, None, answer.evaluations, (), impossible, details
+            )
+        return answer
+
+    def do_nothing(self) -> Json:
+        return ReactiveSolution().to_json()
 
     def solved_case(self, solution: Json) -> Grid:
-        return with_settings(self.circuit, ReactiveSolution.of(solution))
+        return with_settings(self.network.as_given, self.controls, ReactiveSolution.of(solution))
 
     def verify(self, solution: Json) -> Verdict:
-        settings = ReactiveSolution.of(solution)
-        before, after = self._before, shared_flow(with_settings(self.circuit, settings))
-        violations = network_violations(after, Circuit.of(after.grid)) if after else [NO_FLOW]
-        violations += control_violations(self.controls, settings)
+        settings, network = ReactiveSolution.of(solution), self.network
+        solved = with_settings(network.grid, self.controls, settings)
+        before = network.present
+        after = before if settings == ReactiveSolution() else shared_flow(solved)
+        violations = [*_violations(after), *control_violations(self.controls, settings, solved)]
+        broken_before, actions = _violations(before), actions_between(network.grid, solved)
+        deviations_pu = (self._deviation_pu(before), self._deviation_pu(after)) if before and after else None
+        weighs_voltage = self.scenario.voltage_weight > 0
         return Verdict(
-            solution=settings.to_dict(),
+            solution=settings.to_json(),
             objective=self._objective(after),
             violations=tuple(violations),
-            summary=self._summary(after, violations),
+            summary=wording.summary(
+                before, after, violations, len(broken_before), actions, deviations_pu if weighs_voltage else None
+            ),
             initial_objective=self._objective(before),
             details={
                 "loss_mw": after and after.loss_mw,
                 "voltage_deviation_pu": after and self._deviation_pu(after),
                 "initial_loss_mw": before and before.loss_mw,
                 "initial_voltage_deviation_pu": before and self._deviation_pu(before),
-                "initial_violations": network_violations(before, self.circuit) if before else [NO_FLOW],
+                "initial_violations": broken_before,
+                "actions": actions,
+                "can_tolerate": bool(violations) and network.can_tolerate,
             },
-            notes=self._notes,
+            notes=(*network.notes, *wording.notes(self.controls, after)),
             before=before,
             after=after,
+            next_steps=self._next_steps(violations) if violations else (),
+            present_objective=None if broken_before else self._objective(before),
         )
 
+    def _next_steps(self, violations: list[Violation]) -> tuple[str, ...]:
+        steps = self.network.next_steps(violations, ("taps", "banks", "inverters", "generators", "sources"))
+        return (*steps, "Add a capacitor or a reactor (shunt_ranges), or let FACTS allocation place a device.")
+
     def _deviation_pu(self, state: FlowState) -> float:
-        is_load_bus = self.circuit.at_buses(self.circuit.kind.astype(float)) == BusKind.PQ
-        return float(np.abs(state.v_pu[is_load_bus] - 1).sum())
+        return float(np.nansum(np.abs(state.v_pu[self.circuit.is_load_bus] - 1)))
 
     def _objective(self, state: FlowState | None) -> float | None:
         return None if state is None else state.loss_mw + self.scenario.voltage_weight * self._deviation_pu(state)
 
-    def _summary(self, after: FlowState | None, violations: list[Violation]) -> str:
-        if after is None:
-            return NO_FLOW.message
-        if violations:
-            kinds = [f"{count} on {kind}" for kind, count in Counter(item.kind for item in violations).items()]
-            return f"These settings lose {after.loss_mw:.3f} MW and break limits: {listed(kinds)}."
-        if self._before is None:
-            return f"These settings lose {after.loss_mw:.3f} MW within every limit; the case's own give no power flow."
-        verb = "falls" if after.loss_mw <= self._before.loss_mw else "rises"
-        change = f"The loss {verb} from {self._before.loss_mw:.3f} to {after.loss_mw:.3f} MW"
-        if f"{after.loss_mw:.3f}" == f"{self._before.loss_mw:.3f}":
-            change = f"The loss stays at {after.loss_mw:.3f} MW"
-        if self.scenario.voltage_weight:
-            deviations = self._deviation_pu(self._before), self._deviation_pu(after)
-            change += " and the voltage deviation goes from {:.3f} to {:.3f} pu".format(*deviations)
-        if broken_before := len(network_violations(self._before, self.circuit)):
-            return f"{change}, within every limit; the case as it stands breaks {broken_before}."
-        return f"{change}, within every limit."
+
+def _violations(state: FlowState | None) -> list[Violation]:
+    return network_violations(state, Circuit.of(state.grid), with_slack_p=False) if state else [NO_FLOW]
+
+
+def _at_fixed_active_power(grid: Grid) -> Grid:
+    """The grid for the searches. Its slacks have no P limits, since a reactive dispatch cannot redispatch them."""
+    q_min, q_max = grid.generators.q_limits_at(grid.generators.p_mw)
+    return grid.with_generators(p_min=-math.inf, p_max=math.inf, q_min=q_min, q_max=q_max)

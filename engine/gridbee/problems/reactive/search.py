@@ -15,13 +15,17 @@ class ReactiveSearch:
     def __init__(self, controls: ReactiveControls, voltage_weight: float) -> None:
         self._controls, self._voltage_weight = controls, voltage_weight
         self._limits = Limits.of(controls.circuit)
-        self._shunt_nodes, self._node_of_shunt = np.unique(controls.shunt_nodes, return_inverse=True)
+        self._shunt_nodes, self._node_of_shunt = np.unique(controls.susceptance_nodes, return_inverse=True)
+        self._inverter_nodes, self._node_of_inverter = np.unique(controls.inverter_nodes, return_inverse=True)
+        self._has_bank_loss = bool(controls.pu_per_mvar.real.any())
         self._flow = BatchFlow(
             controls.circuit,
             [
                 (Setting.V_PU, controls.v_nodes),
                 (Setting.RATIO, controls.tap_links),
                 (Setting.SHUNT_PU, self._shunt_nodes),
+                (Setting.CONDUCTANCE_PU, self._shunt_nodes if self._has_bank_loss else self._shunt_nodes[:0]),
+                (Setting.ADDED_Q_PU, self._inverter_nodes),
             ],
         )
         stepped = controls.stepped
@@ -31,11 +35,12 @@ class ReactiveSearch:
             upper=np.where(stepped, controls.last_position, controls.upper),
             kinds=np.where(stepped, Kind.INTEGER, Kind.CONTINUOUS),
         )
-        self.evaluate(self._start())
+        self.start = self.candidates(controls.present)[None]
+        self.evaluate(self.start)
 
     def landscape(self, guided: bool) -> Landscape:
-        moves = GuidedMoves(self._controls, self.space) if guided else None
-        return Landscape(self.space, self.evaluate, moves, self._start())
+        moves = GuidedMoves(self._controls, self.space) if guided and self._controls.movable.any() else None
+        return Landscape(self.space, self.evaluate, moves, self.start.copy())
 
     def settings(self, candidates: Population) -> Floats:
         return self._origin + self._unit * candidates
@@ -49,13 +54,24 @@ class ReactiveSearch:
             objective[rows] = BASE_MVA * loss + (self._voltage_weight * deviation if self._voltage_weight else 0)
         return objective, violation
 
-    def _flow_values(self, settings: Floats) -> Floats:
-        """The settings, with the shunts summed for each node, since coupled buses may each have one."""
-        shunts = self._controls.shunts
-        shunt_pu = np.tile(self._controls.fixed_shunt_pu[self._shunt_nodes, None], len(settings))
-        np.add.at(shunt_pu, self._node_of_shunt, settings[:, shunts].T / BASE_MVA)
-        return np.concatenate([settings[:, : shunts.start], shunt_pu.T], axis=1)
+    def candidates(self, settings: Floats) -> Floats:
+        """The nearest to these settings."""
+        allowed = (self._controls.nearest_allowed(settings) - self._origin) / self._unit
+        return np.where(self._controls.stepped, np.round(allowed), allowed)
 
-    def _start(self) -> Population:
-        present = (self._controls.nearest_allowed(self._controls.present) - self._origin) / self._unit
-        return np.where(self._controls.stepped, np.round(present), present)[None]
+    def _flow_values(self, settings: Floats) -> Floats:
+        """The settings, with shunts and inverters summed for each node, since a node may have several."""
+        controls, count = self._controls, len(settings)
+        shunts_mvar = settings[:, controls.susceptances].T
+        columns = [settings[:, : controls.shunts.start]]
+        for part in (np.imag, np.real)[: 1 + self._has_bank_loss]:
+            shunt_pu = np.tile(part(controls.fixed_shunt_pu)[self._shunt_nodes, None], count)
+            np.add.at(shunt_pu, self._node_of_shunt, shunts_mvar * part(controls.pu_per_mvar)[:, None])
+            columns.append(shunt_pu.T)
+        added_mvar = np.zeros((len(self._inverter_nodes), count))
+        np.add.at(
+            added_mvar,
+            self._node_of_inverter,
+            (settings[:, controls.inverters] - controls.present[controls.inverters]).T,
+        )
+        return np.concatenate([*columns, added_mvar.T / BASE_MVA], axis=1)

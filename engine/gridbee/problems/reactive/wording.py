@@ -1,0 +1,69 @@
+"""A reactive dispatch in words."""
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+
+from gridbee.flow.circuit import Circuit
+from gridbee.flow.operating_limits import NO_FLOW, active_power_violations
+from gridbee.flow.verdict import untyped_changers
+from gridbee.model.actions import in_a_sentence
+from gridbee.model.errors import listed
+from gridbee.model.flow_state import FlowState
+from gridbee.model.operable import controls_of
+from gridbee.model.types import Json
+from gridbee.model.units import power_text
+from gridbee.model.violation import Violation
+from gridbee.problems.reactive.controls import ReactiveControls
+
+_FIXED = {
+    "sources": "the voltage of {} source",
+    "generators": "{} generator",
+    "taps": "{} transformer",
+    "banks": "{} bank",
+    "inverters": "{} inverter",
+}
+
+
+def summary(
+    before: FlowState | None,
+    after: FlowState | None,
+    violations: Sequence[Violation],
+    broken_before: int,
+    actions: Sequence[Json],
+    deviations_pu: tuple[float, float] | None,
+) -> str:
+    if after is None:
+        return NO_FLOW.message
+    loss = power_text(after.loss_mw, (before or after).loss_mw)
+    if violations:
+        kinds = [f"{count} on {kind}" for kind, count in Counter(item.kind for item in violations).items()]
+        only = f" {violations[0].message}" if len(violations) == 1 else ""
+        return f"These settings lose {loss} and break limits: {listed(kinds)}.{only}"
+    if before is None:
+        return f"These settings lose {loss} and meet all limits. The case's own settings give no power flow."
+    earlier = power_text(before.loss_mw)
+    verb = "falls" if after.loss_mw <= before.loss_mw else "rises"
+    change = f"The loss stays at {loss}" if loss == earlier else f"The loss {verb} from {earlier.split()[0]} to {loss}"
+    if deviations_pu:
+        change += " and the voltage deviation goes from {:.3f} to {:.3f} pu".format(*deviations_pu)
+    mended = f" Before, {broken_before} {'was' if broken_before == 1 else 'were'} violated." if broken_before else ""
+    return f"{change}. All limits are met.{mended} {in_a_sentence(actions)}"
+
+
+def notes(controls: ReactiveControls, after: FlowState | None) -> Iterator[str]:
+    """What the answer rests on, and what it leaves alone."""
+    grid = controls.circuit.grid
+    yield from controls.assumptions
+    without_type = untyped_changers(grid)
+    if untyped := [key for key in grid.branches.ids_at(controls.tap_rows) if key in without_type]:
+        yield (
+            f"The tap changer of {listed(untyped, 6)} has no type, so pandapower ignores its position, and the state "
+            "before is the one at neutral. The changer is used here, and the export writes its type where it matters."
+        )
+    fixed = Counter(control.group for control in controls_of(grid) if not control.is_free)
+    if parts := [
+        text.format(fixed[group]) + "s" * (fixed[group] > 1) for group, text in _FIXED.items() if fixed[group]
+    ]:
+        yield f"Left as the case has them: {listed(parts)}."
+    for violation in active_power_violations(after, Circuit.of(after.grid)) if after else ():
+        yield f"{violation.message} This study cannot redispatch the slack, so that does not count as a violation."
