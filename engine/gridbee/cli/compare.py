@@ -67,7 +67,7 @@ def compare(
     if as_json:
         print_json(comparison.to_dict())
     else:
-        print(comparison.verdict, comparison.conditions, sep="\n\n")
+        print(comparison.verdict, comparison.conditions, *comparison.notes, sep="\n\n")
         print_table(*summary_table(comparison))
         if comparison.tests:
             print()

@@ -6,6 +6,7 @@ from gridbee.files.fleet_tables import fleet_from_tables, fleet_tables
 from gridbee.files.grid_tables import grid_from_tables
 from gridbee.files.pandapower.read import grid_from_net
 from gridbee.files.raw_table import RawTable
+from gridbee.files.stored_edits import with_earlier_edits, with_edits
 from gridbee.files.write_case import network_tables
 from gridbee.model.errors import Fault, InputError
 from gridbee.model.fleet import Fleet
@@ -13,16 +14,34 @@ from gridbee.model.grid import Grid
 from gridbee.model.plain import to_plain
 from gridbee.model.types import Json
 
+REVISION = 2
+"""Raised whenever the same file is read as another grid, or the same grid poses another problem.
+
+Saved runs and comparison folders record it, so that a later version knows what to check again. Revision 1 is unmarked.
+"""
+
+
+def is_earlier(stored: Json) -> bool:
+    """Whether a stored case, or a comparison's settings, come from before the present revision."""
+    revision = stored.get("revision", 1)
+    return not isinstance(revision, int) or revision < REVISION
+
+
+def stored_tables(case: Grid | Fleet) -> Json:
+    """A column that holds only its default is left out, so a column added later does not change this."""
+    tables = fleet_tables(case) if isinstance(case, Fleet) else network_tables(case)
+    return {
+        name: to_plain([list(table.columns), *table.astype(object).to_numpy().tolist()])
+        for name, table in tables.items()
+    }
+
 
 def store_case(case: Grid | Fleet) -> Json:
-    tables = fleet_tables(case) if isinstance(case, Fleet) else network_tables(case)
     stored: Json = {
         "name": case.name,
+        "revision": REVISION,
         "assumptions": list(case.assumptions),
-        "tables": {
-            name: to_plain([list(table.columns), *table.astype(object).to_numpy().tolist()])
-            for name, table in tables.items()
-        },
+        "tables": stored_tables(case),
     }
     if isinstance(case, Grid) and case.origin is not None:
         stored["pandapower"] = case.origin.net
@@ -39,10 +58,12 @@ def restore_case(place: str, stored: Json) -> Grid | Fleet:
         raise InputError([Fault("its case is damaged: it needs a name, assumptions and tables.", place)]) from None
     if "units" in tables:
         return replace(fleet_from_tables(name, tables), assumptions=assumptions)
-    grid = replace(grid_from_tables(name, tables), assumptions=assumptions)
     if "pandapower" not in stored:
-        return grid
+        return replace(grid_from_tables(name, tables), assumptions=assumptions)
     own = grid_from_net(place, name, stored["pandapower"])
-    if own.buses.ids != grid.buses.ids or own.branches.ids != grid.branches.ids[: len(own.branches)]:
-        raise InputError([Fault("its case is damaged: the tables and the pandapower net differ.", place)])
-    return replace(grid, origin=own.origin)
+    if stored["tables"] == stored_tables(own):
+        return own if is_earlier(stored) else replace(own, assumptions=assumptions)
+    saved = grid_from_tables(name, tables)
+    if is_earlier(stored):
+        return with_earlier_edits(place, own, saved)
+    return replace(with_edits(place, own, saved), assumptions=assumptions)

@@ -110,6 +110,7 @@ class Comparison:
     ranking: tuple[str, ...]
     tests: tuple[RankTest, ...]
     verdict: str
+    notes: tuple[str, ...] = ()
 
     @property
     def feasible(self) -> bool:

@@ -20,7 +20,7 @@ from gridbee.studies.statistics import ranked, summary_of, target_of, verdict_on
 from gridbee.studies.trial_cluster import run_on_cluster
 from gridbee.studies.trial_folder import TrialFolder
 from gridbee.studies.trial_pool import available_cores, run_in_processes
-from gridbee.studies.trials import REFERENCE, Study, Task, Tick, run_here
+from gridbee.studies.trials import REFERENCE, Study, Task, Tick, run_here, tasks_of
 
 MOST_TRIALS = 100_000
 MOST_WORKERS = 256
@@ -96,6 +96,7 @@ def compare(
     folder = None if out is None else TrialFolder(Path(out), study, plan.methods, plan.trials)
     comparison = _comparison(study, plan, posed.unit, _finished_trials(study, plan, folder, watcher))
     if folder is not None:
+        comparison = replace(comparison, notes=folder.notes)
         folder.finish(comparison)
     return comparison
 
@@ -103,7 +104,7 @@ def compare(
 def _finished_trials(
     study: Study, plan: _Plan, folder: TrialFolder | None, watcher: Watcher | None
 ) -> dict[Task, Trial]:
-    tasks = [REFERENCE, *(Task(method, number + 1) for number in range(plan.trials) for method in plan.methods)]
+    tasks = tasks_of(plan.methods, plan.trials)
     done = {task: trial for task in tasks if folder is not None and (trial := folder.trial(task))}
     clock = Clock(watcher=watcher)
 

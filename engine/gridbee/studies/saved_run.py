@@ -4,6 +4,7 @@ import json
 import math
 import os
 import platform
+from contextlib import suppress
 from dataclasses import dataclass, fields, replace
 from importlib.metadata import version
 from pathlib import Path
@@ -13,17 +14,20 @@ from gridbee import __version__
 from gridbee.files.disk import read_bytes, write_atomically
 from gridbee.files.json_file import parse_json
 from gridbee.files.load import Case
-from gridbee.files.stored_case import restore_case, store_case
+from gridbee.files.stored_case import is_earlier, restore_case, store_case
 from gridbee.model.errors import Fault, InputError
+from gridbee.model.grid import Grid
 from gridbee.model.options import coerced
 from gridbee.model.result import FORMAT, Result, Status
 from gridbee.model.types import Id, Json
 from gridbee.model.violation import Violation
 from gridbee.optimizers.clock import Watcher
 from gridbee.studies.cases import CaseLike, load
-from gridbee.studies.solve import AGREEMENT, check, solve
+from gridbee.studies.solve import agree, check, solve
 
 _LIBRARIES = ("numpy", "numba", "scipy", "pandapower", "casadi", "pyscipopt", "highspy")
+_PROOF_CHECK_S = 10.0
+_EARLIER = "An earlier version of Gridbee, which knew less of a grid's equipment, saved this run."
 _SCALARS: dict[str, Any] = {
     **dict.fromkeys(("problem", "case", "method", "unit", "summary"), str),
     **dict.fromkeys(("objective", "initial_objective", "lower_bound", "time_limit_s"), float | None),
@@ -88,6 +92,8 @@ def read_run(place: str, content: bytes, watcher: Watcher | None = None) -> Save
         raise InputError([Fault(f"it is damaged: {error} is missing.", place)]) from None
     except (TypeError, ValueError) as error:
         raise InputError([Fault(f"it is damaged: {error}", place)]) from None
+    if isinstance(case, Grid) and is_earlier(document["case_data"]):
+        return SavedRun(case, _earlier_answer(case, result, watcher), versions)
     return SavedRun(case, _checked_again(case, result), versions)
 
 
@@ -104,15 +110,60 @@ def _stored_result(document: Json) -> Result:
     return Result(status=Status(document["status"]), violations=tuple(violations), **values)
 
 
-def _checked_again(case: Case, stored: Result) -> Result:
+def _checked_again(case: Case, stored: Result, reason: str = "") -> Result:
     """The check restores the flows, which are not stored, and exposes a file that was edited."""
     if not stored.solution:
         return stored
     fresh = check(stored.problem, case, stored.solution, stored.scenario)
     old, new = stored.objective or 0.0, fresh.objective or 0.0
-    if fresh.feasible == stored.feasible and math.isclose(old, new, rel_tol=AGREEMENT, abs_tol=AGREEMENT):
+    if fresh.feasible == stored.feasible and agree(old, new):
         return replace(stored, before=fresh.before, after=fresh.after, details=fresh.details | stored.details)
-    note = f"The file states {old:.8g} {stored.unit} ({stored.status}). These figures are recomputed from its case."
+    note = f"{reason} {_statement(stored)} These figures are recomputed from its case.".strip()
     status = Status.BEST_FOUND if fresh.feasible else Status.NONE_FOUND
     kept = {name: getattr(stored, name) for name in ("method", "seed", "moves", "budget", "parameters", "time_limit_s")}
     return replace(fresh, status=status, verified=False, notes=(note, *fresh.notes), **kept)
+
+
+def _statement(stored: Result) -> str:
+    if stored.objective is None:
+        return f"The file states '{stored.status}'."
+    return f"The file states {stored.objective:.8g} {stored.unit} ({stored.status})."
+
+
+def _earlier_answer(case: Grid, stored: Result, watcher: Watcher | None) -> Result:
+    """The answer may operate equipment that cannot be operated, and its proof may be about another problem."""
+    try:
+        result = _checked_again(case, stored, _EARLIER)
+    except InputError as refusal:
+        return replace(
+            stored,
+            status=Status.NONE_FOUND,
+            feasible=False,
+            verified=False,
+            objective=None,
+            lower_bound=None,
+            solution={},
+            details={"stated_solution": stored.solution},
+            summary=f"The saved answer cannot be applied to the case. {refusal}",
+            notes=(f"{_EARLIER} {_statement(stored)} Its summary was: {stored.summary}",),
+        )
+    has_bound = result.feasible and result.lower_bound is not None
+    return (
+        _with_proof_checked(case, result, watcher) if has_bound or result.status == Status.PROVEN_INFEASIBLE else result
+    )
+
+
+def _with_proof_checked(case: Grid, stored: Result, watcher: Watcher | None) -> Result:
+    """A short search looks for an answer that the stored proof or bound rules out."""
+    with suppress(InputError):  # its scenario is refused today, which repeating the run explains
+        today = solve(stored.problem, case, stored.scenario, time_limit_s=_PROOF_CHECK_S, watcher=watcher)
+        bound = stored.lower_bound if stored.feasible else math.inf
+        found = today.objective if today.feasible else None
+        if found is not None and bound is not None and found < bound and not agree(found, bound):
+            note = (
+                f"{_EARLIER} {_statement(stored)} Its {'bound' if stored.feasible else 'proof'} no longer holds: "
+                f"today there is a feasible answer of {found:.8g} {today.unit}. Solve the case again."
+            )
+            status = Status.BEST_FOUND if stored.feasible else Status.NONE_FOUND
+            return replace(stored, status=status, lower_bound=None, notes=(note, *stored.notes))
+    return stored

@@ -124,7 +124,7 @@ def verified_result(posed: AnyProblem, request: Request, tried: Attempt) -> Resu
         tried = replace(tried, answer=answer)
     feasible = _is_feasible(verdict)
     claims_feasible = answer.status not in (Status.PROVEN_INFEASIBLE, Status.NONE_FOUND)
-    verified = feasible == claims_feasible and (not feasible or _agree(answer.objective, verdict.objective))
+    verified = feasible == claims_feasible and (not feasible or agree(answer.objective, verdict.objective))
     if not feasible:
         status = Status.PROVEN_INFEASIBLE if answer.status == Status.PROVEN_INFEASIBLE else Status.NONE_FOUND
     elif verified and _is_proven(verdict.objective, answer.lower_bound):
@@ -148,7 +148,7 @@ def _is_feasible(verdict: Verdict) -> bool:
     return verdict.objective is not None and not verdict.violations
 
 
-def _agree(claimed: float | None, recomputed: float | None) -> bool:
+def agree(claimed: float | None, recomputed: float | None) -> bool:
     if claimed is None or recomputed is None:
         return False
     return math.isclose(claimed, recomputed, rel_tol=AGREEMENT, abs_tol=AGREEMENT)
@@ -157,7 +157,7 @@ def _agree(claimed: float | None, recomputed: float | None) -> bool:
 def _is_proven(objective: float | None, bound: float | None) -> bool:
     if objective is None or bound is None:
         return False
-    return _agree(objective, bound) if bound > objective else relative_gap(objective, bound) <= PROOF_GAP
+    return agree(objective, bound) if bound > objective else relative_gap(objective, bound) <= PROOF_GAP
 
 
 def _result(
@@ -167,7 +167,7 @@ def _result(
     bound, notes = answer.lower_bound, [*answer.notes, *verdict.notes]
     if feasible and bound is not None and verdict.objective is not None and bound > verdict.objective:
         # Above a feasible point, a bound is either rounding or wrong.
-        bound = verdict.objective if _agree(bound, verdict.objective) else None
+        bound = verdict.objective if agree(bound, verdict.objective) else None
     if not verified:
         claimed = "no objective" if answer.objective is None else f"{answer.objective:.8g} {posed.unit}"
         notes.append(f"The search ({claimed}, {answer.status}) and the independent check disagree. Shown is the check.")

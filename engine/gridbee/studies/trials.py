@@ -70,6 +70,10 @@ class Study:
         )
 
 
+def tasks_of(methods: Sequence[str], trials: int) -> list[Task]:
+    return [REFERENCE, *(Task(method, number + 1) for number in range(trials) for method in methods)]
+
+
 def run_here(study: Study, tasks: Sequence[Task], tick: Tick) -> Iterator[Trial]:
     for task in tasks:
         yield study.run(task, lambda _: tick(""))
