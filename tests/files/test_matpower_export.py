@@ -2,6 +2,7 @@ import io
 from dataclasses import replace
 
 import numpy as np
+import pandapower as pp
 import pytest
 from scipy.io import loadmat
 
@@ -162,3 +163,21 @@ def test_matpower_itself_solves_and_saves_the_exports(tmp_path):
     assert (out["success"], out["source_pu"]) == (1, pytest.approx(1.02))
     assert out["dispatched"][5, 2] == pytest.approx(0.25 * out["dispatched"][5, 1], abs=1e-5)
     assert out["cost"] == pytest.approx(optimum.objective, abs=0.01)
+
+
+@pytest.mark.parametrize("suffix", [".m", ".xlsx"])
+def test_a_regulating_tcsc_is_exported_at_the_reactance_that_holds_its_power(suffix, tmp_path):
+    net = pp.create_empty_network()
+    source, middle, far = pp.create_buses(net, 3, 110)
+    pp.create_ext_grid(net, source)
+    for bus in (source, middle):
+        pp.create_line_from_parameters(net, bus, far, 60, 0.1, 0.4, 0, 1)
+    pp.create_tcsc(net, source, middle, 1, -10, -21, 160, controllable=True)
+    pp.create_load(net, far, 40, 5)
+    pp.to_json(net, tmp_path / "net.json")
+    pp.runpp(net, numba=False, max_iteration=100)
+    result = gridbee.check("reactive", tmp_path / "net.json", {})
+    gridbee.export(tmp_path / f"solved{suffix}", tmp_path / "net.json", result)
+    state = power_flow(gridbee.load(tmp_path / f"solved{suffix}"))
+    assert state.to_mva[2].real == pytest.approx(-21, abs=1e-4)
+    assert state.v_pu == pytest.approx(net.res_bus.vm_pu.to_numpy(), abs=1e-6)

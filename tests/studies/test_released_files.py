@@ -62,13 +62,21 @@ def test_a_net_saved_today_keeps_its_edits_to_the_last_bit():
     assert_same(ring(), again.origin.grid, tolerance=0)
 
 
-@pytest.mark.parametrize("name", ["overloaded-transformer"])
+@pytest.mark.parametrize("name", ["overloaded-transformer", "moved-source", "missing-tap", "facts"])
 def test_an_answer_that_cannot_be_carried_out_opens_with_a_note(name):
     saved, was = opened(name), stored(name)
     assert (was["feasible"], saved.result.feasible, saved.result.verified) == (True, False, False)
     assert EARLIER in saved.result.notes[0]
     assert f"{was['objective']:.8g}" in saved.result.notes[0]
     assert EARLIER.encode() in report_bytes(saved.case, saved.result)
+
+
+def test_an_answer_that_no_longer_fits_its_case_opens_with_what_it_stated(tmp_path):
+    solution = {"tap_ratio": {"trafo 7": 0.96}}
+    (tmp_path / "run.json").write_text(json.dumps(stored("missing-tap") | {"solution": solution}))
+    saved = gridbee.open_run(tmp_path / "run.json")
+    assert (saved.result.feasible, saved.result.details["stated_solution"]) == (False, solution)
+    assert b"cannot be applied to the case" in report_bytes(saved.case, saved.result)
 
 
 def test_a_proof_that_no_longer_holds_is_withdrawn():
@@ -127,3 +135,18 @@ def test_a_comparison_on_a_net_resumes_with_a_note_if_its_answers_hold(tmp_path)
     comparison, objectives = resumed("net-reconfiguration", ring(), tmp_path, without="bees-0002.json")
     assert comparison.methods["bees"].objectives == pytest.approx(objectives)
     assert "still hold" in comparison.notes[0]
+
+
+def test_a_finished_comparison_of_another_problem_opens_whole_with_a_note(tmp_path):
+    comparison, objectives = resumed("net-reactive", ring(), tmp_path)
+    assert comparison.methods["bees"].objectives == objectives
+    assert "as it is read today" in comparison.notes[0]
+
+
+def test_trials_of_two_problems_are_not_mixed(tmp_path):
+    comparison, objectives = resumed("net-reactive", ring(), tmp_path, without="bees-0002.json")
+    assert comparison.methods["bees"].objectives[0] != pytest.approx(objectives[0])
+    assert "all were run again" in comparison.notes[0]
+    kept = json.loads((tmp_path / "net-reactive" / "earlier-trials" / "bees-0001.json").read_text())
+    assert kept["objective"] == objectives[0]
+    assert resumed("net-reactive", ring(), tmp_path)[0].notes == ()

@@ -63,6 +63,13 @@ def test_an_edited_figure_is_exposed(tmp_path):
     assert (result.verified, result.objective) == (False, pytest.approx(466.1267, abs=1e-3))
 
 
+def test_an_infeasible_run_is_not_taken_for_an_edited_one(tmp_path):
+    result = gridbee.solve("facts", "ieee9", {"bus_load": {9: 3}, "max_devices": 0})
+    gridbee.save_run(tmp_path / "run.json", "ieee9", result)
+    opened = gridbee.open_run(tmp_path / "run.json").result
+    assert (opened.feasible, opened.verified, opened.summary) == (False, True, result.summary)
+
+
 def test_a_later_format_is_refused(tmp_path):
     with pytest.raises(gridbee.InputError, match="format 2"):
         gridbee.open_run(edited(tmp_path, format=2))

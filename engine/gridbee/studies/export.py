@@ -1,9 +1,11 @@
 """An answer as files: the solved case, its tables, and a report."""
 
 import os
+from dataclasses import replace
 from importlib import import_module
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
 
@@ -17,7 +19,7 @@ from gridbee.files.summary import case_summary
 from gridbee.files.write_case import case_tables
 from gridbee.flow.verdict import power_flow
 from gridbee.model.errors import listed
-from gridbee.model.grid import Grid
+from gridbee.model.grid import BASE_MVA, Grid
 from gridbee.model.options import require
 from gridbee.model.result import Result
 from gridbee.problems.registry import pose
@@ -54,10 +56,26 @@ def export_bytes(case: Case, result: Result, suffix: str, stem: str | None = Non
         from gridbee.flow.net_json import net_json
 
         return net_json(solved).encode()
+    if isinstance(solved, Grid):
+        solved = _with_settled_reactances(solved)
     if suffix in (".m", ".mat"):
         state = power_flow(solved)
         return m_file(solved, state, stem) if suffix == ".m" else mat_file(solved, state)
     return (workbook_bytes if suffix == ".xlsx" else zip_of_csv)(case_tables(solved))
+
+
+def _with_settled_reactances(grid: Grid) -> Grid:
+    """Only pandapower lets a TCSC regulate, so the other formats get the reactance at which it holds its power."""
+    branches = grid.branches
+    regulates = np.isfinite(branches.held_to_mw) & branches.closed
+    if grid.origin is None or not regulates.any() or (state := power_flow(grid)) is None:
+        return grid
+    voltage = state.v_pu * np.exp(1j * np.radians(state.angle_deg))
+    near, far = voltage[branches.from_bus], voltage[branches.to_bus]
+    with np.errstate(all="ignore"):
+        x_pu = ((near - far) / np.conj(state.from_mva / BASE_MVA / near)).imag
+    is_settled = regulates & np.isfinite(x_pu)
+    return replace(grid.with_branches(x_pu=np.where(is_settled, x_pu, branches.x_pu)), origin=None)
 
 
 def result_tables(case: Case, result: Result) -> dict[str, pd.DataFrame]:

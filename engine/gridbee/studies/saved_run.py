@@ -115,8 +115,8 @@ def _checked_again(case: Case, stored: Result, reason: str = "") -> Result:
     if not stored.solution:
         return stored
     fresh = check(stored.problem, case, stored.solution, stored.scenario)
-    old, new = stored.objective or 0.0, fresh.objective or 0.0
-    if fresh.feasible == stored.feasible and agree(old, new):
+    states_no_figure = stored.objective is None and not stored.feasible
+    if fresh.feasible == stored.feasible and (states_no_figure or agree(stored.objective, fresh.objective)):
         return replace(stored, before=fresh.before, after=fresh.after, details=fresh.details | stored.details)
     note = f"{reason} {_statement(stored)} These figures are recomputed from its case.".strip()
     status = Status.BEST_FOUND if fresh.feasible else Status.NONE_FOUND
