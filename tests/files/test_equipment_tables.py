@@ -101,6 +101,7 @@ def test_a_tap_changer_that_contradicts_itself_is_refused(cells, words):
     [
         (FEEDER, "banks", "300,2,4", "300,5,4", "banks.csv, row 2, column step: step 5 is above max_step 4"),
         (FEEDER, "banks", "C1,2", "C1,9", "banks.csv, row 2, column bus: unknown bus 9"),
+        (FEEDER, "banks", "L1,3", "Total,3", "row 3, column bank: this looks like a row of totals"),
         (FEEDER, "banks", "max_step", "step_mw", "Use either kW or MW for the whole table"),
         (FEEDER, "resources", "-150,150", "150,-150", "row 2, column q_min_kvar: q_min 150 is above q_max -150"),
         (FEEDER, "resources", "storage", "dam", "row 3, column type: 'dam' is not one of inverter, storage, load"),

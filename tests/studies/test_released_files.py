@@ -46,6 +46,11 @@ def test_a_saved_net_is_read_by_todays_reader():
     assert (grid.banks.ids, grid.branches.tap_position[-1]) == (("shunt 0",), 0)
 
 
+def test_a_saved_feeders_sources_are_fixed_and_a_saved_slack_is_free():
+    assert_same(gridbee.load("feeder16"), gridbee.load(SAMPLES / "run-1-reconfiguration.json"))
+    assert gridbee.load(SAMPLES / "run-1-reactive.json").generators.controllable.all()
+
+
 def test_the_users_edits_of_a_saved_net_are_kept():
     grid, own = opened("added-tie").case, ring()
     assert grid.branches.ids == (*own.branches.ids, 5)

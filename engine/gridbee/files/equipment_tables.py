@@ -51,7 +51,7 @@ def with_load_signs_reversed(units: Generators) -> Generators:
 
     def costs(given: tuple[Cost | None, ...]) -> tuple[Cost | None, ...]:
         return tuple(
-            _mirrored(cost) if cost and load else cost for cost, load in zip(given, units.is_load, strict=True)
+            cost.mirrored() if cost and load else cost for cost, load in zip(given, units.is_load, strict=True)
         )
 
     curves = zip(units.capability, units.is_load, strict=True)
@@ -66,13 +66,6 @@ def with_load_signs_reversed(units: Generators) -> Generators:
         costs=costs(units.costs),
         q_costs=costs(units.q_costs),
         capability=tuple(_mirrored_curve(curve) if load else curve for curve, load in curves),
-    )
-
-
-def _mirrored(cost: Cost) -> Cost:
-    return Cost(
-        tuple(0.0 - factor if power % 2 else factor for power, factor in enumerate(cost.polynomial)),
-        tuple((0.0 - power, price) for power, price in reversed(cost.points)),
     )
 
 
@@ -106,8 +99,15 @@ def _to_mega(table: Table) -> float:
     return 1000.0 if table.headings else 1.0
 
 
+def _reject_totals(table: Table, id_column: str) -> None:
+    """The sum of the bus numbers may be a bus too, and the equipment would then count twice."""
+    is_total = np.array([loose_key(key).rstrip(":") in ("total", "totals", "sum") for key in table[id_column]])
+    table.reject(is_total, id_column, "this looks like a row of totals. Delete it, or give it another id.")
+
+
 def _banks(banks: Table, buses: Table) -> Banks:
     banks.check_unique("bank")
+    _reject_totals(banks, "bank")
     step, max_step = banks.numbers("step"), banks.numbers("max_step")
     banks.reject((max_step < 0) | (max_step % 1 > 0), "max_step", "the number of steps is a whole number, 0 or more.")
     banks.reject(step < 0, "step", "a step cannot be negative. A reactor has a negative size instead.")
@@ -125,6 +125,7 @@ def _banks(banks: Table, buses: Table) -> Banks:
 
 
 def _resources(resources: Table, buses: Table) -> Generators:
+    _reject_totals(resources, "resource")
     resources.columns["is_load"] = [kind == "load" for kind in resources["type"]]
     units, divisor = units_from(resources, "resource", buses), _to_mega(resources)
     # Without a limit on one side, the active power does not move that way.

@@ -7,7 +7,7 @@ from gridbee.files.grid_tables import grid_from_tables
 from gridbee.files.pandapower.read import grid_from_net
 from gridbee.files.raw_table import RawTable
 from gridbee.files.stored_edits import with_earlier_edits, with_edits
-from gridbee.files.write_case import network_tables
+from gridbee.files.write_case import case_tables, network_tables
 from gridbee.model.errors import Fault, InputError
 from gridbee.model.fleet import Fleet
 from gridbee.model.grid import Grid
@@ -59,7 +59,8 @@ def restore_case(place: str, stored: Json) -> Grid | Fleet:
     if "units" in tables:
         return replace(fleet_from_tables(name, tables), assumptions=assumptions)
     if "pandapower" not in stored:
-        return replace(grid_from_tables(name, tables), assumptions=assumptions)
+        grid = replace(grid_from_tables(name, tables), assumptions=assumptions)
+        return grid.with_generators(controllable=False) if is_earlier(stored) and _was_a_feeder(grid) else grid
     own = grid_from_net(place, name, stored["pandapower"])
     if stored["tables"] == stored_tables(own):
         return own if is_earlier(stored) else replace(own, assumptions=assumptions)
@@ -67,3 +68,8 @@ def restore_case(place: str, stored: Json) -> Grid | Fleet:
     if is_earlier(stored):
         return with_earlier_edits(place, own, saved)
     return replace(with_edits(place, own, saved), assumptions=assumptions)
+
+
+def _was_a_feeder(grid: Grid) -> bool:
+    """Revision 1 stored a feeder in per unit, without saying that its sources are the upstream grid."""
+    return "generators" not in case_tables(grid) and not grid.generators.p_mw.any()

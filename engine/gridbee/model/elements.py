@@ -234,6 +234,11 @@ class Cost:
         (left_mw, left), (right_mw, right) = self.points[segment : segment + 2]
         return float(left + (right - left) * (p_mw - left_mw) / (right_mw - left_mw))
 
+    def mirrored(self) -> "Cost":
+        """The same cost for power that is counted the other way, as consumption instead of output."""
+        polynomial = tuple(0.0 - factor if power % 2 else factor for power, factor in enumerate(self.polynomial))
+        return Cost(polynomial, tuple((0.0 - amount, price) for amount, price in reversed(self.points)))
+
 
 CapabilityCurve: TypeAlias = tuple[tuple[float, float, float], ...]
 """Points of (MW, least MVAr, most MVAr) with rising MW. Straight lines join them, and the ends continue level."""

@@ -109,7 +109,9 @@ def _extra(file: CaseFile, field: str, row_count: int | None = None) -> Table | 
     for column in filter(needed.__contains__, _MAY_BE_EMPTY):
         table.reject(abs(table.numbers(column)) > LARGEST_NUMBER, column, "it is not a usable number.")
     if row_count not in (None, len(table)):
-        cause = f"it needs one row for each row of {field.removeprefix('gridbee_')}."
+        cause = (
+            f"it needs one row for each row of {field.removeprefix('gridbee_')}. Add the missing rows, or delete it."
+        )
         file.findings.faults.append(Fault(cause, table.place))
     file.findings.raise_faults()
     table.headings = {column.lower(): column for column in needed}

@@ -98,16 +98,9 @@ def _as_output(units: Generators) -> Generators:
         p_max=0 - units.p_min,
         q_min=0 - units.q_max,
         q_max=0 - units.q_min,
-        costs=tuple(map(_mirrored, units.costs)),
-        q_costs=tuple(map(_mirrored, units.q_costs)),
+        costs=tuple(cost and cost.mirrored() for cost in units.costs),
+        q_costs=tuple(cost and cost.mirrored() for cost in units.q_costs),
     )
-
-
-def _mirrored(cost: Cost | None) -> Cost | None:
-    if cost is None:
-        return None
-    polynomial = tuple(factor * (-1) ** power + 0.0 for power, factor in enumerate(cost.polynomial))
-    return Cost(polynomial, tuple((0 - amount, price) for amount, price in reversed(cost.points)))
 
 
 def _regulators(pattern: str, table: pd.DataFrame, kv: pd.Series, p_mw: Any = 0.0, **more: Any) -> Generators:
