@@ -66,7 +66,7 @@ class Arrangement:
             setting.solar_mw,
             setting.periods,
             is_chord,
-            grid.load_kw(setting.grid.supplied() & ~grid.is_source),
+            grid.load_kw(setting.energised & ~grid.is_source),
         )
 
     def is_hopeless(self, gear: Switchgear) -> bool:

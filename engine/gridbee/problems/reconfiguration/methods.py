@@ -103,12 +103,11 @@ class Strategy:
     def _shed(self, gear: Switchgear, best: Incumbent) -> Finding:
         searched = gear if len(gear.periods) == 1 else gear.changed(periods=condensed(gear.periods))
         is_proven = shedding.serve_most(searched, best, self.thoroughness, self.is_exact) and searched is gear
-        if not best.is_feasible:
-            return Finding(gear, best, is_proven, has_shed=True)
-        lit = gear.changed(fed=gear.grid.supplied(best.closed))
-        best.restart(best.closed & lit.has_both_ends_fed)
-        if is_proven or best.is_spent:
-            best.offer(best.closed, *lit.rank(best.closed))
+        area = gear.changed(fed=gear.grid.supplied(best.closed))
+        is_searched_already = not best.is_feasible and (area.fed == gear.fed).all()
+        best.restart(best.closed & area.has_both_ends_fed)
+        if is_proven or is_searched_already or best.is_spent:
+            best.offer(best.closed, *area.rank(best.closed))
         else:
-            self._search(lit, best)
-        return Finding(lit, best, is_proven, has_shed=True)
+            self._search(area, best)
+        return Finding(area, best, is_proven, has_shed=True)

@@ -1,6 +1,5 @@
 """Feeder reconfiguration: which branches to open."""
 
-import math
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import cached_property
@@ -24,6 +23,7 @@ from gridbee.problems.reconfiguration.encoding import Encoding
 from gridbee.problems.reconfiguration.incumbent import Incumbent
 from gridbee.problems.reconfiguration.methods import Strategy
 from gridbee.problems.reconfiguration.outer_search import OuterSearch
+from gridbee.problems.reconfiguration.present import Present
 from gridbee.problems.reconfiguration.rules import broken_rules, find_loops
 from gridbee.problems.reconfiguration.scoring import LOSS, PAPER_PENALTY
 from gridbee.problems.reconfiguration.setting import Setting
@@ -55,12 +55,13 @@ class Reconfiguration(Problem[Grid, ReconfigurationScenario]):
     def __init__(self, case: Grid, scenario: ReconfigurationScenario) -> None:
         super().__init__(case, scenario)
         self.setting = Setting(case, scenario)
+        self.present = Present(self.setting)
         self.unit = "weighted" if not scenario.is_loss_alone else "kW" if scenario.profile is None else "kWh"
         self.default_budget = min(1000 * max(case.loop_count, 5), 100_000)
 
-    @cached_property
+    @property
     def before(self) -> Appraisal:
-        return appraise(self.setting, self.setting.grid.branches.closed)
+        return self.present.appraisal
 
     @cached_property
     def weights(self) -> Weights:
@@ -116,7 +117,7 @@ class Reconfiguration(Problem[Grid, ReconfigurationScenario]):
     def concluded(self, answer: Answer) -> Answer:
         if choice_count(self.setting):
             answer = replace(answer, notes=(*answer.notes, _ONE_ARRANGEMENT))
-        return self._with_room_to_move(self._no_worse_than_present(answer))
+        return self._with_room_to_move(self.present.or_better(answer, self.gear, self.weights))
 
     def auto(self, effort: Effort) -> Answer:
         return self.search(effort, Strategy())
@@ -126,12 +127,12 @@ class Reconfiguration(Problem[Grid, ReconfigurationScenario]):
 
     def search(self, effort: Effort, strategy: Strategy) -> Answer:
         if self.has_only_the_present_state:
-            return self._with_room_to_move(self._present_answer(is_proven=True))
+            return self._with_room_to_move(self.present.answer(self.weights, is_proven=True))
         first = self.scenario.priority == "operations"
         strategy = replace(strategy, may_shed=bool(self.scenario.outages), operations_first=first)
         outer = OuterSearch(self.setting, self.search_weights, strategy, effort)
         outer.run()
-        return self._with_room_to_move(self._no_worse_than_present(self._answer(outer)))
+        return self._with_room_to_move(self.present.or_better(self._answer(outer), self.gear, self.weights))
 
     def _with_room_to_move(self, answer: Answer) -> Answer:
         notes = remarks.room_to_move(self.setting, self.has_one_configuration and not self.scenario.outages)
@@ -149,45 +150,7 @@ class Reconfiguration(Problem[Grid, ReconfigurationScenario]):
         """Then pandapower's flow of it is the whole answer, and no search is needed."""
         if not self.has_one_configuration or (self.scenario.outages and self.arrangement.searched.any()):
             return False
-        return bool((self.arrangement.real_states(self.gear.start) == self.setting.grid.branches.closed).all())
-
-    @cached_property
-    def present_is_feasible(self) -> bool:
-        closed = self.setting.grid.branches.closed
-        if broken_rules(self.setting, closed, find_loops(self.setting, closed)):
-            return False
-        return self.before.objectives is not None and not self.before.violations
-
-    def _present_answer(self, is_proven: bool = False) -> Answer:
-        solution, objective = self.setting.solution_of(self.setting.grid.branches.closed), self._objective(self.before)
-        if not self.present_is_feasible:
-            return Answer(solution, objective, Status.PROVEN_INFEASIBLE if is_proven else Status.NONE_FOUND)
-        return Answer(solution, objective, Status.BEST_FOUND, objective if is_proven else None)
-
-    def _no_worse_than_present(self, answer: Answer) -> Answer:
-        """Doing nothing is a candidate for every method, whatever its budget let it see."""
-        if not self._present_wins(answer):
-            return answer
-        present = self._present_answer()
-        # A bound on a search that missed a better point cannot be trusted.
-        is_bound_kept = answer.lower_bound is not None and answer.lower_bound <= (present.objective or 0)
-        return replace(
-            present, lower_bound=answer.lower_bound if is_bound_kept else None, evaluations=answer.evaluations
-        )
-
-    def _present_wins(self, answer: Answer) -> bool:
-        if answer.status != Status.BEST_FOUND or answer.objective is None:
-            return self.present_is_feasible
-        grid, closed = self.setting.grid, self.setting.read(answer.solution)[1]
-        picked_up = grid.supplied(closed) & ~grid.supplied()
-        if (closed == grid.branches.closed).all() or not self.setting.is_empty[picked_up].all():
-            return False
-        if self.scenario.priority == "operations":
-            return self.present_is_feasible
-        # The sweep scores the present state in microseconds, so pandapower is only asked when that might win.
-        if not self.scenario.outages and answer.objective < self.gear.rank(self.gear.start)[1] < math.inf:
-            return False
-        return self.present_is_feasible and (self._objective(self.before) or 0) <= answer.objective
+        return bool((self.arrangement.real_states(self.gear.start) == self.present.closed).all())
 
     def _answer(self, outer: OuterSearch) -> Answer:
         if outer.best is None:

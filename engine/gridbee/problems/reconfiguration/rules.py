@@ -35,6 +35,10 @@ def find_loops(setting: Setting, closed: Flags) -> list[list[int]]:
     return loops
 
 
+def keeps_rules(setting: Setting, closed: Flags) -> bool:
+    return not broken_rules(setting, closed, find_loops(setting, closed))
+
+
 def broken_rules(setting: Setting, closed: Flags, loops: list[list[int]]) -> list[Violation]:
     grid, cap = setting.grid, setting.scenario.max_switching
     branches, buses, found = grid.branches, grid.buses, []
@@ -64,12 +68,14 @@ def _less_served(setting: Setting, unsupplied: Flags) -> list[Violation]:
     grid = setting.grid
     if not setting.extra_unserved_kw(unsupplied):
         return []
-    unserved_kw, interrupted_kw = grid.load_kw(unsupplied), grid.load_kw(~grid.supplied())
+    unserved_kw, interrupted_kw = grid.load_kw(unsupplied), grid.load_kw(~setting.energised)
     message = (
         f"{unserved_kw:,.6g} kW is without supply, but the outage itself interrupts only {interrupted_kw:,.6g} kW."
     )
     return [
-        Violation("isolated", grid.buses.ids_at(unsupplied & grid.supplied())[0], unserved_kw, interrupted_kw, message)
+        Violation(
+            "isolated", grid.buses.ids_at(unsupplied & setting.energised)[0], unserved_kw, interrupted_kw, message
+        )
     ]
 
 

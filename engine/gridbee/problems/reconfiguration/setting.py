@@ -49,6 +49,11 @@ class Setting:
         return [self._in_period(intact, period) for period in self.periods[extreme_periods(self.periods)]]
 
     @cached_property
+    def energised(self) -> Flags:
+        """The buses that have supply after any outage, before any switching."""
+        return self.grid.supplied()
+
+    @cached_property
     def freed(self) -> Flags:
         """The supply equipment that the user lets change. It may be open or closed, and need not be radial."""
         return self.grid.branches.switchable & self.equipment.is_supply
@@ -61,8 +66,8 @@ class Setting:
     def rings(self) -> list[Ints]:
         """The switchable feeder branches of each energised ring that the case has closed."""
         branches = self.grid.branches
-        energised = branches.closed & self.grid.supplied()[branches.from_bus]
-        if energised.sum() == (self.grid.supplied() & ~self.grid.is_source).sum():
+        energised = branches.closed & self.energised[branches.from_bus]
+        if energised.sum() == (self.energised & ~self.grid.is_source).sum():
             return []
         return loop_groups(self.grid, energised & ~self._stays_meshed, energised & self._stays_meshed)
 
@@ -110,7 +115,7 @@ class Setting:
 
     def extra_unserved_kw(self, unsupplied: Flags) -> float:
         """How much more load is without supply than the outage itself interrupts."""
-        extra_kw = self.grid.load_kw(unsupplied) - self.grid.load_kw(~self.grid.supplied())
+        extra_kw = self.grid.load_kw(unsupplied) - self.grid.load_kw(~self.energised)
         return extra_kw if extra_kw > _SAME_KW else 0.0
 
     @cached_property

@@ -30,6 +30,7 @@ class _Trees(NamedTuple):
     closed: Flags
     trial: Flags
     best: Flags
+    nearest: Flags  # the tree that breaks the limits least, among those that serve enough
     excluded: Flags
     decided: Ints  # the branches that branch and bound has closed or excluded, in order
     tree: Any
@@ -43,7 +44,7 @@ class _Trees(NamedTuple):
 def serve_most(gear: Switchgear, best: Incumbent, thoroughness: float, must_prove: bool) -> bool:
     """Leave in `best` the tree that serves most, then has the least objective. True if that is proven.
 
-    `best` is left alone if no tree within the limits serves the least load that is asked for.
+    If no tree within the limits serves the least load that is asked for, it leaves the one that comes nearest.
     """
     feeder, goal, trees = gear.feeder, gear.goal, _new_trees(gear)
     record, size = trees.record[0], gear.size
@@ -71,6 +72,8 @@ def serve_most(gear: Switchgear, best: Incumbent, thoroughness: float, must_prov
     if math.isfinite(record["objective"]):
         best.restart(trees.best)
         best.offer(trees.best, 0.0, record["objective"])
+    elif record["least_violation"] < best.violation:
+        best.offer(trees.nearest, record["least_violation"], math.inf)
     return bool(record["is_finished"])
 
 
@@ -91,11 +94,19 @@ def warm_up(gear: Switchgear) -> None:
 
 
 def _new_trees(gear: Switchgear) -> _Trees:
-    closed, trial, best, excluded = np.zeros((4, len(gear.start)), dtype=bool)
+    closed, trial, best, nearest, excluded = np.zeros((5, len(gear.start)), dtype=bool)
     nodes, totals, queue = gear.scratch()
-    record = records(served_kw=[gear.least_served_kw], objective=[math.inf], depth=[0], is_finished=[False])
+    record = records(
+        served_kw=[gear.least_served_kw],
+        objective=[math.inf],
+        least_violation=[math.inf],
+        depth=[0],
+        is_finished=[False],
+    )
     decided, reached = np.zeros(len(closed), dtype=np.int64), np.zeros(len(queue), dtype=bool)
-    return _Trees(closed, trial, best, excluded, decided, new_tree(gear.feeder), nodes, totals, queue, reached, record)
+    return _Trees(
+        closed, trial, best, nearest, excluded, decided, new_tree(gear.feeder), nodes, totals, queue, reached, record
+    )
 
 
 @part
@@ -125,7 +136,11 @@ def _consider(feeder: Feeder, goal: Goal, trees: _Trees, closed: Flags) -> float
     whole, record = trees.totals[0], trees.record[0]
     gain_kw, objective = whole[sweep.LOAD_KW] - record.served_kw, objective_of(goal, whole, switching)
     is_better = gain_kw > _SAME_KW or (gain_kw > -_SAME_KW and objective < record.objective)
-    if is_better and violation_of(goal, whole, switching) == 0:
+    violation = violation_of(goal, whole, switching)
+    if is_better and violation < record.least_violation:
+        record.least_violation = violation
+        _copy(closed, trees.nearest)
+    if is_better and violation == 0:
         record.served_kw, record.objective = whole[sweep.LOAD_KW], objective
         _copy(closed, trees.best)
     return violation_of(goal, whole, 0)

@@ -9,20 +9,25 @@ from gridbee.model.violation import Violation
 from gridbee.problems.reconfiguration.appraisal import Appraisal
 from gridbee.problems.reconfiguration.setting import Setting
 
+_MOST_OPERATIONS_WITH_SWITCH_NAMES = 4
+
 
 def operated(branches: Branches, row: int) -> str:
     """What to operate: the branch's id, and its switch's name where it has one."""
     switches = branches.switches_of(row)
-    return f"{branches.ids[row]} ({', '.join(switches)})" if switches else str(branches.ids[row])
+    key = str(branches.ids[row])
+    return f"{key} ({', '.join(switches)})" if switches and switches != [key] else key
 
 
 def summary(setting: Setting, closed: Flags, before: Appraisal, after: Appraisal, broken: list[Violation]) -> str:
     branches = setting.grid.branches
     if broken:
-        more = f" {len(broken) - 1} more limits are broken." if len(broken) > 1 else ""
-        return f"Not feasible with branch {listed(branches.ids_at(~closed))} open. {broken[0].message}{more}"
+        more = {1: "", 2: " One more limit is broken."}.get(len(broken), f" {len(broken) - 1} more limits are broken.")
+        state = "every branch closed" if closed.all() else f"branch {listed(branches.ids_at(~closed))} open"
+        return f"Not feasible with {state}. {broken[0].message}{more}"
+    is_short = (closed != branches.closed).sum() <= _MOST_OPERATIONS_WITH_SWITCH_NAMES
     to_open, to_close = (
-        [operated(branches, row) for row in np.flatnonzero(changed).tolist()]
+        [operated(branches, row) if is_short else str(branches.ids[row]) for row in np.flatnonzero(changed).tolist()]
         for changed in (branches.closed & ~closed, closed & ~branches.closed)
     )
     steps = [f"{verb} {listed(names)}" for verb, names in (("open", to_open), ("close", to_close)) if names]

@@ -7,14 +7,15 @@ from gridbee.model.errors import listed
 from gridbee.model.listing import Listing
 from gridbee.model.options import require
 from gridbee.model.plain import to_plain
+from gridbee.model.result import NEXT_STEPS
 from gridbee.model.scenarios.reconfiguration import ReconfigurationScenario
 from gridbee.model.types import Id, Json
 from gridbee.optimizers.clock import Watcher
-from gridbee.problems.base import Answer
+from gridbee.problems.base import Effort
 from gridbee.problems.reconfiguration.appraisal import appraise_flow
 from gridbee.problems.reconfiguration.methods import Strategy
 from gridbee.problems.reconfiguration.problem import Reconfiguration
-from gridbee.problems.reconfiguration.rules import broken_rules, find_loops
+from gridbee.problems.reconfiguration.rules import keeps_rules
 from gridbee.studies.cases import CaseLike
 from gridbee.studies.feeder.posing import effort_of, pose_feeder, share_of
 from gridbee.studies.solve import ScenarioLike
@@ -46,47 +47,59 @@ def restoration_table(
         answers = []
         for done, branch in enumerate(outages[first : first + _OUTAGES_AT_ONCE], first):
             posed = pose_feeder(base.case, base.scenario, outages=(*base.scenario.outages, branch))
-            answers.append(
-                (branch, posed, posed.search(share_of(effort, done, len(outages), f"Branch {branch} out"), strategy))
-            )
+            part = share_of(effort, done, len(outages), f"Branch {branch} out")
+            answers.append((branch, posed, *_restored(posed, part, strategy)))
         rows += _checked(answers)
     rows.sort(key=lambda row: (row["feasible"], -row["unserved_kw"], -row["operations"]))
     is_exact = len(rows) == len(outages) and all(row["proven"] for row in rows)
-    summary = " ".join((_summary(rows, len(outages)), *base.setting.limits.notes))
+    summary = _summary(rows, len(outages), base.setting.limits.notes)
     return Listing(summary, tuple(to_plain(rows)), all(row["feasible"] for row in rows), is_exact)
 
 
-def _checked(answers: list[tuple[Id, Reconfiguration, Answer]]) -> list[Json]:
-    flows = power_flows([posed.solved_case(answer.solution) for _, posed, answer in answers])
+def _restored(posed: Reconfiguration, effort: Effort, strategy: Strategy) -> tuple[Json, bool]:
+    """The solution, and whether it is proven best if pandapower finds it feasible."""
+    if posed.has_only_the_present_state:  # its flow is left to the batch, which is much quicker
+        return posed.setting.solution_of(posed.present.closed), True
+    answer = posed.search(effort, strategy)
+    return answer.solution, answer.lower_bound is not None and answer.lower_bound == answer.objective
+
+
+def _checked(answers: list[tuple[Id, Reconfiguration, Json, bool]]) -> list[Json]:
+    flows = power_flows([posed.solved_case(solution) for _, posed, solution, _ in answers])
     rows = []
-    for (branch, posed, answer), flow in zip(answers, flows, strict=True):
-        setting, closed = posed.setting.read(answer.solution)
+    for (branch, posed, solution, is_proven), flow in zip(answers, flows, strict=True):
+        setting, closed = posed.setting.read(solution)
         checked, grid = appraise_flow(setting, flow), setting.grid
         figures, branches = checked.figures() or {}, grid.branches
+        is_feasible = not checked.violations and keeps_rules(setting, closed)
         rows.append(
             {
                 "outage": branch,
                 "interrupted_kw": grid.load_kw(~grid.supplied()),
-                "unserved_kw": answer.solution["unserved_kw"],
+                "unserved_kw": solution["unserved_kw"],
                 "operations": int(np.sum(closed != branches.closed)),
                 "close": branches.ids_at(closed & ~branches.closed),
                 "open": branches.ids_at(branches.closed & ~closed),
                 "loss_kw": figures.get("loss_kw"),
                 "v_min_pu": figures.get("v_min_pu"),
-                "feasible": not checked.violations and not broken_rules(setting, closed, find_loops(setting, closed)),
-                "proven": answer.lower_bound is not None and answer.lower_bound == answer.objective,
-                "solution": answer.solution,
+                "feasible": is_feasible,
+                "proven": is_proven and is_feasible,
+                "solution": solution,
             }
         )
     return rows
 
 
-def _summary(rows: list[Json], total: int) -> str:
+def _summary(rows: list[Json], total: int, notes: tuple[str, ...]) -> str:
     short = [row for row in rows if row["feasible"] and row["unserved_kw"] > 0]
     failed = [row["outage"] for row in rows if not row["feasible"]]
     text = f"All load can be served after {len(rows) - len(short) - len(failed)} of {len(rows)} outages."
     if short:
         text += f" The worst, of branch {short[0]['outage']}, leaves {short[0]['unserved_kw']:,.6g} kW without supply."
+    if len(rows) < total:
+        text += f" The time limit came before the other {total - len(rows)}."
+    text = " ".join((text, *notes))
     if failed:
         text += f" No switching within the limits was found for branch {listed(failed)}."
-    return text + (f" The time limit came before the other {total - len(rows)}." if len(rows) < total else "")
+        text += f" {NEXT_STEPS} Solve one of these outages alone (--outage) to see which limit it breaks."
+    return text

@@ -21,7 +21,7 @@ from gridbee.problems.reconfiguration.outer_search import every_choice
 from gridbee.problems.reconfiguration.pareto import find_front, unbeaten
 from gridbee.problems.reconfiguration.problem import Reconfiguration
 from gridbee.problems.reconfiguration.remarks import room_to_move
-from gridbee.problems.reconfiguration.rules import broken_rules, find_loops
+from gridbee.problems.reconfiguration.rules import keeps_rules
 from gridbee.problems.reconfiguration.scoring import OBJECTIVES
 from gridbee.studies.cases import CaseLike
 from gridbee.studies.feeder.posing import effort_of, pose_feeder, share_of
@@ -29,6 +29,9 @@ from gridbee.studies.solve import Attempt, ScenarioLike, verified_result
 
 _LOSS_ALONE = {"weights": (1, 0, 0, 0), "priority": "loss"}
 _MOST_CAPS = 14
+_FIRST_SWITCH_ONLY = (
+    "Every configuration was checked with each line open at its first switch. The other end may be slightly better."
+)
 _NONE_FOUND = "No configuration within the limits was found."
 
 
@@ -48,12 +51,13 @@ def pareto_front(
     flows = power_flows([setting.grid_at(closed, setting.periods[-1]) for closed in states])
     for closed, flow in zip(states, flows, strict=True):
         checked, solution = appraise_flow(setting, flow), setting.solution_of(closed)
-        is_within_rules = not broken_rules(setting, closed, find_loops(setting, closed))
-        if is_within_rules and not checked.violations and (figures := checked.figures()):
+        if not checked.violations and keeps_rules(setting, closed) and (figures := checked.figures()):
             del figures["v_min_bus"]
             rows.append({**figures, "open_branches": solution["open_branches"], "solution": solution})
     is_exact &= len(rows) == len(states) or posed.has_only_the_present_state
     how = "Exact: every configuration was checked." if is_exact else "Found by search, so better ones may exist."
+    if is_exact and posed.gear.has_choice_of_end.any() and not posed.has_only_the_present_state:
+        is_exact, how = False, _FIRST_SWITCH_ONLY
     if rows:
         count = "1 configuration is" if len(rows) == 1 else f"{len(rows)} configurations are"
         sentences = (f"{count} on the front.", how, *room_to_move(setting, posed.has_one_configuration))
@@ -80,8 +84,7 @@ def _front_states(posed: Reconfiguration, effort: Effort) -> tuple[list[Flags], 
             front, is_whole = find_front(gear, effort, thoroughness=1 / len(choices))
             states += [arrangement.real_states(closed) for closed in front.closed]
             points.append(front.objectives + np.array([0, 0, 0, arrangement.operations]))
-            # Each line opens at its first switch here, and its other end may give a slightly better point.
-            is_exact &= is_whole and not gear.has_choice_of_end.any()
+            is_exact &= is_whole
     return [states[row] for row in unbeaten(np.concatenate(points))], is_exact
 
 
