@@ -203,10 +203,15 @@ class Branches(Elements):
         return (self.r_pu == 0) & (self.x_pu == 0)
 
     @property
+    def has_two_switches(self) -> Flags:
+        return np.array(
+            [bool(one and other) for one, other in zip(self.from_switch, self.to_switch, strict=True)], bool
+        )
+
+    @property
     def opens_at_either_end(self) -> Flags:
         """The closed lines with a switch at each end."""
-        has_both = np.array([bool(one and other) for one, other in zip(self.from_switch, self.to_switch, strict=True)])
-        return np.asarray(has_both & self.closed & (self.live_end != LiveEnd.NEITHER) & (self.ratio == 1))
+        return np.asarray(self.has_two_switches & self.closed & (self.live_end != LiveEnd.NEITHER) & (self.ratio == 1))
 
     @property
     def unloaded_y_pu(self) -> Complexes:

@@ -19,6 +19,7 @@ def actions(setting: Setting, closed: Flags) -> list[Json]:
             "element": branches.ids[row],
             "before": _STATES[int(branches.closed[row])],
             "after": _STATES[int(closed[row])],
+            "unit": "",
             "text": instruction(setting, row, bool(closed[row])),
         }
         for row in rows

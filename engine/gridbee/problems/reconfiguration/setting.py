@@ -30,7 +30,8 @@ class Setting:
         grid = scenario.apply(case)
         self.locked = grid.branches.mask(scenario.locks)
         self.out = grid.branches.mask(scenario.outages)
-        self.grid = grid.with_branches(switchable=self._allowed() & ~self.locked & ~self.out)
+        switchable = self._allowed() & ~self.locked & ~self.out
+        self.grid = grid.with_branches(switchable=switchable, live_end=self._live_ends(grid, switchable))
         self.periods = periods_of(scenario.profile)
         self.solar_mw = np.zeros(len(grid.buses))
         for bus, capacity_kw in scenario.solar_kw.items():
@@ -43,6 +44,13 @@ class Setting:
         if scope is not None:
             allowed |= branches.switchable & ~equipment.is_supply
         return allowed | equipment.feeder_lines if scope == "all" else allowed
+
+    def _live_ends(self, grid: Grid, switchable: Flags) -> Ints:
+        """A transformer is taken out at both of its breakers, since it would otherwise keep its no-load loss."""
+        branches = grid.branches
+        opens_fully = switchable & branches.closed & self.equipment.transformers & ~grid.is_internal_branch
+        opens_fully &= branches.has_two_switches
+        return np.where(opens_fully, LiveEnd.NEITHER, branches.live_end)
 
     def _intact_grids(self) -> list[Grid]:
         intact = replace(self.scenario, outages=()).apply(self.case)

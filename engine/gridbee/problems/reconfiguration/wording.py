@@ -10,6 +10,7 @@ from gridbee.problems.reconfiguration.appraisal import Appraisal
 from gridbee.problems.reconfiguration.setting import Setting
 
 _MOST_OPERATIONS_WITH_SWITCH_NAMES = 4
+_MOST_OPEN_BRANCHES_NAMED = 12
 
 
 def operated(branches: Branches, row: int) -> str:
@@ -23,8 +24,7 @@ def summary(setting: Setting, closed: Flags, before: Appraisal, after: Appraisal
     branches = setting.grid.branches
     if broken:
         more = {1: "", 2: " One more limit is broken."}.get(len(broken), f" {len(broken) - 1} more limits are broken.")
-        state = "every branch closed" if closed.all() else f"branch {listed(branches.ids_at(~closed))} open"
-        return f"Not feasible with {state}. {broken[0].message}{more}"
+        return f"Not feasible {_state(branches, closed)}. {broken[0].message}{more}"
     is_short = (closed != branches.closed).sum() <= _MOST_OPERATIONS_WITH_SWITCH_NAMES
     to_open, to_close = (
         [operated(branches, row) if is_short else str(branches.ids[row]) for row in np.flatnonzero(changed).tolist()]
@@ -33,6 +33,13 @@ def summary(setting: Setting, closed: Flags, before: Appraisal, after: Appraisal
     steps = [f"{verb} {listed(names)}" for verb, names in (("open", to_open), ("close", to_close)) if names]
     action = "; ".join(steps) or "leave every switch as it is"
     return f"{action[0].upper()}{action[1:]}: {_effect(setting, closed, before, after)}."
+
+
+def _state(branches: Branches, closed: Flags) -> str:
+    if 0 < (~closed).sum() <= _MOST_OPEN_BRANCHES_NAMED:
+        return f"with branch {listed(branches.ids_at(~closed))} open"
+    operations = int((closed != branches.closed).sum())
+    return f"after {operations} switching operation{'s' * (operations > 1)}" if operations else "as it stands"
 
 
 def _effect(setting: Setting, closed: Flags, before: Appraisal, after: Appraisal) -> str:
