@@ -12,7 +12,7 @@ from pages.parts.compare_tab import compare_tab
 from pages.parts.downloads import downloads_tab
 from pages.parts.feeder_decisions import outages_tab, plan_tab, trade_offs_tab
 from pages.parts.feeder_profile import profile_tab
-from pages.parts.feeder_scenario import pick_scenario
+from pages.parts.feeder_scenario import offer_every_line, pick_scenario
 from pages.parts.feeder_view import show_feeder
 from pages.parts.frame import lazy_tabs, page, show_chart
 from pages.parts.method_picker import pick_method
@@ -26,7 +26,7 @@ def details_tab(case: Grid, shown: Result) -> None:
     show_chart(voltage_profile(shown.before, shown.after if is_changed else None))
     for title, table in result_tables(case, shown).items():
         if len(table):
-            with st.expander(title):
+            with st.expander(title, expanded=title == "Switching"):
                 show_table(table)
 
 
@@ -35,6 +35,7 @@ with page("Feeder reconfiguration"):
     scenario = pick_scenario(case)
     posed = pose("reconfiguration", case, scenario)
     solved = optimize_button(posed, pick_method(posed), "Finds the switches to open for the least loss within limits.")
+    offer_every_line(solved)
     shown = show_feeder(case, scenario, solved)
     answer = (case, shown) if solved is None else (solved.case, solved.result)
     lazy_tabs(

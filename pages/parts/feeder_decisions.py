@@ -70,7 +70,8 @@ def trade_offs_tab(case: Grid, scenario: ReconfigurationScenario) -> None:
 
 def outages_tab(case: Grid, scenario: ReconfigurationScenario) -> None:
     st.caption(
-        "Each outage strikes the initial configuration. `feasible` means that what has supply is within limits. "
+        "Each outage strikes the initial configuration. `feasible` means that what has supply is within limits, "
+        "apart from limits that were already broken, and that no less load is served than without switching. "
         "For outages of your own choice, take branches out under Limits and outages, and click Optimize."
     )
     priority = st.radio(

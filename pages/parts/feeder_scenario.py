@@ -5,23 +5,52 @@ import streamlit as st
 from gridbee.model.grid import Grid
 from gridbee.model.scenarios.reconfiguration import ReconfigurationScenario
 from pages.parts.network_scenario import load_slider, network_changes, pick_ids
+from pages.parts.optimize import Solved
 
 _WEIGHTS = {"Loss": 1.0, "Balance": 0.0, "Voltage": 0.0, "Switching": 0.0}
+_EVERY_LINE = "Every line"
+_SCOPES = {"The case's switches": ("file",), _EVERY_LINE: ("all",), "Only the branches below": ()}
 
 
 def pick_scenario(grid: Grid) -> ReconfigurationScenario:
-    chosen = {"load_scale": load_slider(), **_limits(grid), **_objective()}
+    chosen = {"load_scale": load_slider(), **_limits(grid), **_switching(grid), **_objective()}
     return ReconfigurationScenario.of(chosen)
+
+
+def offer_every_line(solved: Solved | None) -> None:
+    """One click solves again with every line switchable, where the answer says that few can move."""
+    if solved is not None and not solved.is_stale and solved.result.details.get("can_switch_all"):
+        st.button("Let every line switch", on_click=_solve_with_every_line)
+
+
+def _solve_with_every_line() -> None:
+    st.session_state["switchable"] = _EVERY_LINE
+    st.session_state["followed_link"] = False  # the link asks for an answer, so following it again starts a run
 
 
 def _limits(grid: Grid) -> dict[str, object]:
     with st.sidebar.expander("Limits and outages"):
-        changes = network_changes(grid)
+        return network_changes(grid)
+
+
+def _switching(grid: Grid) -> dict[str, object]:
+    with st.sidebar.expander("What may switch"):
+        scope = st.radio(
+            "Switchable branches",
+            list(_SCOPES),
+            help="Transformers, bus couplers, parallel cables and the higher-voltage network stay as they are, "
+            "unless you free them below.",
+            key="switchable",
+            bind="query-params",
+        )
+        freed = pick_ids(
+            "Freed branches", grid.branches, "free", help="They may change, even if they are supply equipment."
+        )
         locks = pick_ids("Locked branches", grid.branches, "lock", help="They stay as they are.")
         cap = st.number_input(
             "Most switching operations", 0, 10**6, None, 2, placeholder="no limit", key="most", bind="query-params"
         )
-    return changes | {"locks": locks, "max_switching": cap}
+    return {"switchable": [*_SCOPES[scope], *freed], "locks": locks, "max_switching": cap}
 
 
 def _objective() -> dict[str, object]:

@@ -2,12 +2,14 @@ import io
 import json
 
 import openpyxl
+import pandapower as pp
 import pytest
 from playwright.sync_api import expect
 
 import gridbee
 from gridbee.files.catalogue import bundled_cases
 from tests.browser.harness import choose, click_point, metric, new_visitor, open_tab, running_server, settle
+from tests.switched_nets import ring_below
 
 
 def button(page, name):
@@ -133,6 +135,20 @@ def test_an_upload_is_solved_survives_a_bad_one_and_is_nobody_elses(page, addres
     open_tab(page, "Repeat")
     button(page, "Repeat the run").click()
     expect(page.get_by_text("The same solution.")).to_be_visible()
+
+
+def test_one_click_lets_every_line_switch_below_parallel_transformers(page, address):
+    net = ring_below((28, 4), (1, 3), transformers=2)
+    net.switch = net.switch[(net.switch.et == "t") | ~net.switch.closed]
+    page.goto(f"{address}/reconfiguration")
+    page.get_by_text("Upload your own").click()
+    upload(page, {"substation.json": pp.to_json(net)})
+    expect(metric(page, "Loss")).to_have_text("168.65 kW")
+    button(page, "Optimize").first.click()
+    expect(page.get_by_text("Only one radial configuration exists")).to_be_visible()
+    settle(page)
+    button(page, "Let every line switch").click()
+    expect(metric(page, "Loss")).to_have_text("134.32 kW")
 
 
 def test_the_report_opens_offline(browser, tmp_path):

@@ -52,6 +52,19 @@ def test_a_feeder_without_ties_asks_for_them_and_takes_them():
     assert "3: bus A to C" in app.selectbox(key="toggled").options
 
 
+@pytest.mark.parametrize(
+    ("link", "words"),
+    [
+        ({"switchable": "Only the branches below", "free": "8"}, "is not in the list of switchable"),
+        ({"lock": "7"}, "is locked"),
+    ],
+)
+def test_the_sidebar_says_what_may_switch(link, words):
+    app = opened(**link)
+    app.selectbox(key="toggled").select("7: bus 7 to 8").run()
+    assert plain(words) in app.error[0].value
+
+
 def test_the_cache_is_bounded_and_drops_what_was_used_longest_ago():
     memo = Memo(most_bytes=10)
     memo.put("a", b"1234")

@@ -30,12 +30,13 @@ def feeder_diagram(case: Grid, result: Result, layout: Layout, *compared: FlowSt
 def switching_table(case: Grid, result: Result) -> pd.DataFrame:
     grid = case if result.after is None else result.after.grid
     branches, buses, rows = grid.branches, grid.buses, []
+    instructions = {action["element"]: action["text"] for action in result.details.get("actions", ())}
     for action in ("open", "close"):
         for key in result.details[f"to_{action}"]:
             row = branches.position(key)
             ends = buses.ids[branches.from_bus[row]], buses.ids[branches.to_bus[row]]
-            rows.append((action, key, *ends, ", ".join(branches.switches_of(row)) or None))
-    table = pd.DataFrame(rows, columns=["action", "branch", "from_bus", "to_bus", "switch"])
+            rows.append((action, key, *ends, ", ".join(branches.switches_of(row)) or None, instructions.get(key)))
+    table = pd.DataFrame(rows, columns=["action", "branch", "from_bus", "to_bus", "switch", "instruction"])
     return table if table["switch"].notna().any() else table.drop(columns="switch")
 
 

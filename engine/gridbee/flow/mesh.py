@@ -102,7 +102,8 @@ def _groups(grid: Grid, is_chord: Flags, is_on_loop: Flags) -> list[tuple[int, I
         rows, tree = np.flatnonzero(is_chord & (part == label)), np.flatnonzero(fixed & (part == label))
         currents, on_loop = _loop_currents(grid, ratio, tree, rows)
         is_on_loop[tree[on_loop]] = True
-        loop_z = np.diag(z_pu[rows]) + (currents.conj().T * z_pu[tree]) @ currents
+        # Not a matrix product, whose threads take far longer to start than this takes to compute.
+        loop_z = np.diag(z_pu[rows]) + np.einsum("ki,kj->ij", currents.conj() * z_pu[tree, None], currents)
         found.append((int(tree[0] if len(tree) else rows[0]), rows, loop_z))
     return found
 

@@ -71,7 +71,10 @@ class Strategy:
         count = enumeration.count_configurations(scope)
         is_pruned = gear.feeder.is_passive and best.is_feasible and not any(gear.weights[1:])
         size = count * gear.size
-        is_quick = size <= (QUICK_PRUNED_SIZE if is_pruned else QUICK_SIZE) and count <= best.evaluations_left
+        quick_size = QUICK_PRUNED_SIZE if is_pruned else QUICK_SIZE
+        if gear.has_choice_of_end.any():  # then the enumeration alone proves nothing, so it is worth less
+            quick_size *= self.thoroughness
+        is_quick = size <= quick_size and count <= best.evaluations_left
         if (is_quick or (self.is_exact and count <= MOST_ENUMERATED)) and enumeration.search_all(scope, best):
             return Finding(gear, best, is_proven=True)
         return Finding(gear, best)

@@ -82,10 +82,13 @@ class Reconfiguration(Problem[Grid, ReconfigurationScenario]):
         )
         return (loss, balance, voltage, switching)
 
-    @cached_property
-    def search_weights(self) -> Weights:
+    def _require_ties(self) -> None:
         if self.case.loop_count <= 0 and not self.scenario.outages:
             raise InputError(NO_TIES.format(self.case.name))
+
+    @cached_property
+    def search_weights(self) -> Weights:
+        self._require_ties()
         if self.scenario.priority == "loss":
             return self.weights
         # No feeder loses as much as it carries, so one operation outweighs any difference in loss.
@@ -135,7 +138,7 @@ class Reconfiguration(Problem[Grid, ReconfigurationScenario]):
         return self._with_room_to_move(self.present.or_better(self._answer(outer), self.gear, self.weights))
 
     def _with_room_to_move(self, answer: Answer) -> Answer:
-        notes = remarks.room_to_move(self.setting, self.has_one_configuration and not self.scenario.outages)
+        notes = remarks.room_to_move(self.setting, not self.scenario.outages and self.has_one_configuration)
         is_offered = bool(notes) or answer.status != Status.BEST_FOUND
         details = {"can_switch_all": is_offered and bool(remarks.lines_without_switch(self.setting).any())}
         return replace(answer, notes=(*answer.notes, *notes), details=details)
@@ -148,7 +151,10 @@ class Reconfiguration(Problem[Grid, ReconfigurationScenario]):
     @property
     def has_only_the_present_state(self) -> bool:
         """Then pandapower's flow of it is the whole answer, and no search is needed."""
-        if not self.has_one_configuration or (self.scenario.outages and self.arrangement.searched.any()):
+        self._require_ties()
+        if not self.setting.grid.branches.switchable.any():
+            return True
+        if self.scenario.outages or not self.has_one_configuration:
             return False
         return bool((self.arrangement.real_states(self.gear.start) == self.present.closed).all())
 
@@ -246,9 +252,9 @@ class Reconfiguration(Problem[Grid, ReconfigurationScenario]):
         return solved.with_branches(switchable=self.case.branches.switchable & ~self.setting.out)
 
     def warm_up(self, method: str) -> None:
-        gear = self.gear.changed(periods=self.gear.periods[:1])
         if self.has_only_the_present_state and method in ("auto", "exact"):
             return
+        gear = self.gear.changed(periods=self.gear.periods[:1])
         gear.measure(gear.start[None])
         if method not in ("auto", "exact"):
             landscape = self.landscape(guided=True)

@@ -23,6 +23,7 @@ _ANNEALING_WORK = 40_000_000
 _PROOF_WORK = 60_000_000
 _STEPS_FOR_EACH_BUS = 1500
 _ROUNDS = 40
+_MOST_SWITCHES_WITHOUT_PRUNING = 40
 _SAME_KW = 1e-6
 
 
@@ -62,7 +63,9 @@ def serve_most(gear: Switchgear, best: Incumbent, thoroughness: float, must_prov
             best.spend(_anneal(feeder, goal, trees, heat_kw, rng.random((min(steps, best.evaluations_left), 4))))
             best.report(done / _ROUNDS / 2, "Finding the most load that can be served")
     trees.closed[:] = sources_only
-    rounds, done = math.inf if must_prove else thoroughness * _ROUNDS, 0
+    # Without a passive feeder's pruning, a proof is only within reach if there are few switches.
+    is_in_reach = feeder.is_passive or feeder.branches["is_free"].sum() <= _MOST_SWITCHES_WITHOUT_PRUNING
+    rounds, done = math.inf if must_prove else thoroughness * _ROUNDS * is_in_reach, 0
     while not (record["is_finished"] or best.is_spent) and done < rounds:
         best.spend(
             _branch_and_bound(feeder, goal, trees, min(_PROOF_WORK // _ROUNDS // size + 1, best.evaluations_left))

@@ -39,7 +39,8 @@ def restoration_table(
     require(base.scenario.profile is None, "The table of outages is for one load level: leave the profile out.")
     grid = base.setting.grid
     outages = grid.branches.ids_at(grid.branches.closed & grid.counts_loss)
-    strategy = Strategy(thoroughness=min(1.0, (_BUSES_FOR_FULL_EFFORT / len(grid.buses)) ** 2))
+    size = base.arrangement.gear((1, 0, 0, 0)).size
+    strategy = Strategy(thoroughness=min(1.0, _BUSES_FOR_FULL_EFFORT**2 / (len(grid.buses) * size)))
     rows: list[Json] = []
     for first in range(0, len(outages), _OUTAGES_AT_ONCE):
         if effort.clock.expired:
