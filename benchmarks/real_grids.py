@@ -154,7 +154,7 @@ def faults_of(run: dict[str, Any], upload: Path, export: Path) -> list[str]:
     positions = net.trafo.tap_pos.dropna().astype(float)
     is_worse = broken_before == set() and run["problem"] != "facts" and loss_mw(net) > loss_mw(present) + 1e-7
     checks = {
-        "another loss": abs(loss_mw(net) - run["loss_mw"]) > 1e-6 + 1e-5 * run["loss_mw"],
+        "another loss": abs(loss_mw(net) - run["loss_mw"]) > 1e-6 + 1e-5 * abs(run["loss_mw"]),
         "limits broken": broken_limits(net) - (tolerated or set()),
         "no such tap": (positions % 1 != 0).any()
         or (net.trafo.tap_pos > net.trafo.tap_max).any()

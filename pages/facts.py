@@ -22,6 +22,7 @@ from gridbee.studies.sweep import sweep
 from pages.parts.background import run_button
 from pages.parts.case_picker import pick_case
 from pages.parts.compare_tab import compare_tab
+from pages.parts.controls import edit_controls
 from pages.parts.downloads import downloads_tab
 from pages.parts.facts_scenario import forget_edited_study, pick_scenario, pick_study
 from pages.parts.facts_view import at_once_or_on_click, show_figures, show_network, what_if_tab, without_devices
@@ -78,27 +79,32 @@ with page("FACTS allocation"):
     pick_study()
     case = pick_case("facts", "ieee30-rated")
     scenario = pick_scenario(case)
-    posed = Facts(case, scenario)
-    solved = optimize_button(
-        posed, pick_method(posed), "Finds the devices, places and sizes with the least total cost."
-    )
-    answer = current(solved)
-    shown = answer or without_devices(case, scenario)
-    if shown is None:
-        show_chart(facts_diagram(posed.circuit.grid, None, remembered(layout_of, case)), "network")
-    else:
-        if answer is None and not shown.feasible:
-            st.warning(plain(shown.summary))
-        show_figures(shown)
-        with st.container(horizontal=True):
-            after = shows_after(solved)
-            colours = "Nodal prices", "Voltages"
-            colour = st.segmented_control(
-                "Colour", colours, default=colours[0], required=True, label_visibility="collapsed"
-            )
-        show_network(case, shown, "network", after, by_price=colour == colours[0])
-        if answer is None:
-            show_violations(shown)
+    top = st.container()
+    with st.expander("What may be operated"):
+        st.caption("Taps and banks stay as the case has them. Reactive dispatch is the study that moves them.")
+        scenario = edit_controls(case, scenario, ("sources", "generators", "inverters", "loads"), True)
+    with top:
+        posed = Facts(case, scenario)
+        solved = optimize_button(
+            posed, pick_method(posed), "Finds the devices, places and sizes with the least total cost."
+        )
+        answer = current(solved)
+        shown = answer or without_devices(case, scenario)
+        if shown is None:
+            show_chart(facts_diagram(posed.circuit.grid, None, remembered(layout_of, case)), "network")
+        else:
+            if answer is None and not shown.feasible:
+                st.warning(plain(shown.summary))
+            show_figures(shown)
+            with st.container(horizontal=True):
+                after = shows_after(solved)
+                colours = "Nodal prices", "Voltages"
+                colour = st.segmented_control(
+                    "Colour", colours, default=colours[0], required=True, label_visibility="collapsed"
+                )
+            show_network(case, shown, "network", after, by_price=colour == colours[0])
+            if answer is None:
+                show_violations(shown)
     lazy_tabs(
         {
             "Details": with_answer(shown, lambda result: details_tab(case, result)),

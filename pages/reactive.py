@@ -4,7 +4,8 @@ import pandas as pd
 import streamlit as st
 
 from gridbee.figures.common import voltage_profile
-from gridbee.figures.reactive import changes_table, reactive_power_chart, trade_off_chart
+from gridbee.figures.controls import action_table
+from gridbee.figures.reactive import reactive_power_chart, trade_off_chart
 from gridbee.figures.transmission import flow_tables
 from gridbee.model.grid import Grid
 from gridbee.model.result import Result
@@ -14,6 +15,7 @@ from gridbee.studies.sweep import sweep
 from pages.parts.background import run_button
 from pages.parts.case_picker import pick_case
 from pages.parts.compare_tab import compare_tab
+from pages.parts.controls import edit_controls
 from pages.parts.downloads import downloads_tab
 from pages.parts.frame import lazy_tabs, page, show_chart
 from pages.parts.method_picker import pick_method
@@ -24,10 +26,10 @@ from pages.parts.text import show_table
 from pages.parts.transmission_view import current, folded_tables, outages_tab, shows_after, with_answer
 
 
-def details_tab(case: Grid, shown: Result, is_answer: bool) -> None:
+def details_tab(shown: Result, is_answer: bool) -> None:
     if is_answer:
         st.caption("Settings to change")
-        show_table(changes_table(case, shown))
+        show_table(action_table(shown))
     show_chart(voltage_profile(shown.before, shown.after if is_answer else None))
     if shown.after is not None:
         show_chart(reactive_power_chart(shown.before, shown.after if is_answer else None))
@@ -50,6 +52,10 @@ with page("Reactive power dispatch"):
     case = pick_case("reactive", "ieee57")
     scenario = pick_scenario(case)
     top = st.container()
+    with st.expander("What may be operated"):
+        scenario = edit_controls(
+            case, scenario, ("sources", "taps", "banks", "generators", "inverters", "loads"), False
+        )
     with st.expander("Controls and limits"):
         scenario = edit_ranges(case, scenario)
     with top:
@@ -65,7 +71,7 @@ with page("Reactive power dispatch"):
             show_violations(as_it_stands)
     lazy_tabs(
         {
-            "Details": lambda: details_tab(case, shown, answer is not None),
+            "Details": lambda: details_tab(shown, answer is not None),
             "What-if": lambda: what_if_tab(posed, shown),
             "Check settings": lambda: check_tab(case, scenario, as_it_stands),
             "Trade-off": lambda: trade_off_tab(case, scenario, answer),

@@ -99,7 +99,7 @@ def regional_net():
     for ends in ((0, 1), (1, 2), (0, 3), (2, 3)):
         add_line(net, *ends, 20, r_ohm_per_km=0.12, c_nf_per_km=10, g_us_per_km=0.1, max_i_ka=0.6)
     pp.create_impedance(net, 4, 2, 0.02, 0.08, 100, gf_pu=0.001, bf_pu=0.01)
-    pp.create_tcsc(net, 0, 4, 5, -20, -10, 170, controllable=False)
+    pp.create_tcsc(net, 0, 4, 1, -4, -10, 170, controllable=False)
     windings = (110, 20, 10, 40, 25, 15, 10, 11, 12, 0.3, 0.32, 0.34, 30, 0.2)
     pp.create_transformer3w_from_parameters(
         net, 1, mv, lv, *windings, 150, 30, tap_step_degree=0, **changer(3, tap_side="mv", tap_pos=1)

@@ -6,7 +6,7 @@ import streamlit as st
 
 from gridbee.model.grid import Grid
 from gridbee.model.published.idris import STUDIES
-from gridbee.model.scenarios.facts import DEFAULT_MAX_DEVICES, DEVICE_TYPES, FactsScenario
+from gridbee.model.scenarios.facts import DEFAULT_MAX_DEVICES, DEFAULT_PRICE_PER_MWH, DEVICE_TYPES, FactsScenario
 from gridbee.model.types import Json
 from pages.parts.network_scenario import load_slider, network_changes, pick_ids
 
@@ -76,6 +76,17 @@ def pick_scenario(grid: Grid) -> FactsScenario:
         key="types",
         bind="query-params",
     )
+    if any(cost is None for cost, balances in zip(grid.generators.costs, grid.balances, strict=True) if balances):
+        chosen["price_per_mwh"] = _number(
+            "Price of the source's energy, $/MWh",
+            "price",
+            None,
+            st.sidebar,
+            min_value=0.0,
+            step=10.0,
+            placeholder="0" if any(grid.generators.costs) else f"{DEFAULT_PRICE_PER_MWH:g}",
+            help="The case gives no cost for its source.",
+        )
     with st.sidebar.expander("Limits and outages"):
         chosen |= network_changes(grid)
         generating = list(dict.fromkeys(grid.buses.ids_at(grid.generators.bus)))

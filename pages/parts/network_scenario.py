@@ -6,7 +6,7 @@ from typing import Any
 import streamlit as st
 
 from gridbee.model.elements import Elements
-from gridbee.model.grid import Grid
+from gridbee.model.grid import PLACEHOLDER_MVA, Grid
 from gridbee.model.types import Id, Json
 
 
@@ -24,7 +24,38 @@ def network_changes(grid: Grid) -> Json:
     # Always there: a widget that appears with its value already set is left out of the link.
     factor = st.number_input("by the factor", 0.0, 100.0, 2.0, 0.1, key="factor", bind="query-params")
     outages = pick_ids("Branches out of service", grid.branches, "out")
-    return {"v_min": v_min, "v_max": v_max, "bus_load": dict.fromkeys(buses, factor), "outages": outages}
+    return {"v_min": v_min, "v_max": v_max, "bus_load": dict.fromkeys(buses, factor), "outages": outages} | _limits(
+        grid
+    )
+
+
+def _limits(grid: Grid) -> Json:
+    chosen: Json = {}
+    chosen["rating_factor"] = st.number_input(
+        "Multiply every rating by", 0.01, 100.0, 1.0, 0.05, key="rating_factor", bind="query-params"
+    )
+    if grid.has_placeholder_rating.any():
+        chosen["lift_placeholder_ratings"] = st.toggle(
+            f"Lift ratings of {PLACEHOLDER_MVA:g} MVA",
+            help="Converted cases use this figure for a branch without a rating.",
+            key="lift",
+            bind="query-params",
+        )
+    chosen["existing_violations"] = st.selectbox(
+        "Limits that are already broken",
+        ("repair", "tolerate"),
+        None,
+        placeholder="the study's default",
+        help="A tolerated limit moves to its present value plus a small margin. Restoring a feeder tolerates by "
+        "default, and every other study repairs.",
+        key="existing",
+        bind="query-params",
+    )
+    return chosen
+
+
+def tolerate_existing_violations() -> None:
+    st.session_state["existing"] = "tolerate"
 
 
 def pick_ids(label: str, table: Elements, key: str, among: Sequence[Id] | None = None, **more: Any) -> list[Id]:

@@ -1,5 +1,6 @@
 """The Optimize button, the answer in a sentence, and the runs so far."""
 
+import re
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -8,17 +9,20 @@ import pandas as pd
 import streamlit as st
 
 from gridbee.figures.common import convergence
+from gridbee.figures.controls import action_table
 from gridbee.model.plain import digest
-from gridbee.model.result import Result
+from gridbee.model.result import NEXT_STEPS, Result
 from gridbee.model.types import Json
 from gridbee.optimizers.registry import OPTIMIZERS
 from gridbee.studies.solve import AnyProblem, solve
 from pages.parts.background import Run, warm_up_once
 from pages.parts.frame import after_page, guarded, show_chart
 from pages.parts.link import linked, put_in_link
+from pages.parts.network_scenario import tolerate_existing_violations
 from pages.parts.text import bullets, plain, show_table
 
 _MOST_RUNS_KEPT = 30
+_FLAGS = re.compile(r" \((--|shunt_ranges)[^)]*\)")  # notes name the command's flags, which a page does not have
 
 
 @dataclass(frozen=True)
@@ -38,6 +42,7 @@ def optimize_button(posed: AnyProblem, method: Json, hint: str) -> Solved | None
     earlier = run.value
     row = st.container(horizontal=True, vertical_alignment="center")
     is_clicked = row.button("Optimize", type="primary", icon=":material/play_arrow:")
+    is_clicked |= st.session_state.pop("optimizes_again", False)
     # A link to an answer shows that answer.
     follows_link = bool(linked("run")) and not st.session_state.get("followed_link")
     st.session_state["followed_link"] = True
@@ -59,9 +64,16 @@ def optimize_button(posed: AnyProblem, method: Json, hint: str) -> Solved | None
     if run.job is None:
         with message:
             show_answer(result, is_stale)
+            if not is_stale and not result.feasible and result.details.get("can_tolerate"):
+                st.button("Tolerate the existing violations and optimize again", on_click=_tolerate_and_optimize)
             if finished.is_stale and not is_stale:
                 st.caption("The method's settings have changed since. Click Optimize to run them.")
     return Solved(result, finished.arguments[1], is_stale, result is not earlier, _runs(inputs, run.inputs_key, result))
+
+
+def _tolerate_and_optimize() -> None:
+    tolerate_existing_violations()
+    st.session_state["optimizes_again"] = True
 
 
 def show_answer(result: Result, is_stale: bool = False) -> None:
@@ -73,8 +85,14 @@ def show_answer(result: Result, is_stale: bool = False) -> None:
     if len(result.violations) > 1:
         with st.expander(f"{len(result.violations)} broken limits"):
             show_table(pd.DataFrame({"Broken limit": [violation.message for violation in result.violations]}))
-    if result.notes:
-        st.caption(plain(" ".join(result.notes)))
+    if result.feasible and len(actions := action_table(result)) > 1:
+        with st.expander(f"{len(actions)} actions"):
+            show_table(actions[["action"]])
+    notes = [_FLAGS.sub("", note) for note in result.notes]
+    if caveats := [note for note in notes if not note.startswith(NEXT_STEPS)]:
+        st.caption(plain(" ".join(caveats)))
+    for advice in notes[len(caveats) :]:
+        st.info(plain(advice))
 
 
 def show_violations(result: Result) -> None:

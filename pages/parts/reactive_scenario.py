@@ -62,7 +62,10 @@ def _steps(grid: Grid) -> Json:
     shunt_step = st.number_input(
         "Shunt step, MVAr", 0.0, 1e4, 0.0, 1.0, "%g", help="0 is continuous.", key="shunt_step", bind="query-params"
     )
-    buses = pick_ids("Add a capacitor at bus", grid.buses, "capacitors", grid.buses.ids_at(grid.buses.shunt_mvar == 0))
+    has_room = (
+        (grid.buses.shunt_mvar == 0) & ~grid.buses.internal & ~np.isin(np.arange(len(grid.buses)), grid.banks.bus)
+    )
+    buses = pick_ids("Add a capacitor at bus", grid.buses, "capacitors", grid.buses.ids_at(has_room))
     size_mvar = st.number_input("of up to, MVAr", 0.1, 1e4, 10.0, 5.0, key="mvar", bind="query-params") if buses else 0
     return {"tap_step": tap_step, "shunt_step_mvar": shunt_step, "shunt_ranges": dict.fromkeys(buses, (0, size_mvar))}
 
@@ -94,9 +97,9 @@ def edit_ranges(grid: Grid, scenario: ReactiveScenario) -> ReactiveScenario:
 
 def _ranges(posed: Reactive) -> pd.DataFrame:
     circuit, controls, grid = posed.circuit, posed.controls, posed.circuit.grid
-    held = np.unique(circuit.units.bus[circuit.holds_voltage])
-    free = np.setdiff1d(np.arange(len(grid.buses)), held)
-    running = grid.generators.in_service
+    held = np.unique(circuit.units.bus[circuit.holds_voltage & ~grid.buses.internal[circuit.units.bus]])
+    free = np.setdiff1d(np.flatnonzero(~grid.buses.internal), held)
+    running, in_banks = grid.holds_voltage, (grid.buses.shunt_mvar - grid.other_shunt_mvar)[controls.shunt_rows]
     q_min, q_max = (
         np.bincount(grid.generators.bus[running], limits[running])[held]
         for limits in (grid.generators.q_min, grid.generators.q_max)
@@ -113,8 +116,8 @@ def _ranges(posed: Reactive) -> pd.DataFrame:
         (
             "shunt_ranges",
             grid.buses.ids_at(controls.shunt_rows),
-            controls.lower[controls.shunts],
-            controls.upper[controls.shunts],
+            controls.lower[controls.shunts] + in_banks,
+            controls.upper[controls.shunts] + in_banks,
         ),
         ("v_ranges", grid.buses.ids_at(free), grid.buses.v_min[free], grid.buses.v_max[free]),
     )

@@ -16,6 +16,7 @@ from gridbee.model.published import lenin
 from gridbee.model.result import Result
 from gridbee.model.scenarios.reactive import ReactiveScenario
 from gridbee.model.types import Json
+from gridbee.model.units import power_format
 from gridbee.problems.reactive.problem import Reactive
 from gridbee.studies.solve import check
 from pages.parts.frame import show_chart
@@ -30,12 +31,16 @@ def checked(case: Grid, scenario: ReactiveScenario, solution: Json) -> Result:
 
 
 def show_figures(result: Result, earlier: Result | None) -> None:
+    factor, loss_shape = power_format((earlier or result).details["loss_mw"] or result.details["loss_mw"] or 1)
+
     def figures(own: Result) -> tuple[float | None, ...]:
-        v_min_pu = float(np.nanmin(own.after.v_pu)) if own.after else None
-        return own.details["loss_mw"], own.details["voltage_deviation_pu"], v_min_pu, len(own.violations)
+        if own.after is None:
+            return None, None, None, len(own.violations)
+        v_min_pu = float(np.nanmin(own.after.bus_v_pu))
+        return factor * own.after.loss_mw, own.details["voltage_deviation_pu"], v_min_pu, len(own.violations)
 
     shapes = {
-        "Loss": "{:,.3f} MW",
+        "Loss": loss_shape,
         "Voltage deviation": "{:.3f} pu",
         "Lowest voltage": "{:.4f} pu",
         "Limits broken": "{:d}",
@@ -54,8 +59,7 @@ def show_network(case: Grid, result: Result, key: str, *compared: FlowState | No
 def what_if_tab(posed: Reactive, start: Result) -> None:
     """`start` is the answer, or the case as it stands."""
     case, scenario = posed.case, posed.scenario
-    own = posed.controls.solution(posed.controls.present)
-    table = settings_table(case, {field: own[field] | start.solution.get(field, {}) for field in CONTROLS})
+    table = settings_table(posed.in_operator_terms({}), posed.in_operator_terms(start.solution))
     left, right = st.columns([3, 2])
     with right:
         origin = "the case as it stands" if start.method == "check" else "the answer"

@@ -17,11 +17,14 @@ def voltage_profile(before: FlowState | None, after: FlowState | None) -> go.Fig
     shown = after or before
     if shown is None:
         return figure
-    buses = shown.grid.buses
+    measurable = ~shown.grid.buses.internal
+    buses = shown.grid.buses.take(measurable)
     labels, mode = [text(key) for key in buses.ids], "lines+markers" if len(buses) <= 150 else "lines"
     for name, state, colour in (("Before", before, BEFORE), ("After", after, AFTER)):
         if state is not None:
-            figure.add_scatter(x=labels, y=state.v_pu, name=name, mode=mode, line={"color": colour}, marker={"size": 5})
+            figure.add_scatter(
+                x=labels, y=state.v_pu[measurable], name=name, mode=mode, line={"color": colour}, marker={"size": 5}
+            )
     highest = max(np.nanmax(state.v_pu) for state in (before, after) if state is not None)
     for name, limits in (("Lower limit", buses.v_min), ("Upper limit", buses.v_max)):
         # A limit far from every voltage would only flatten the curves.

@@ -7,6 +7,7 @@ import pandas as pd
 import plotly.graph_objects as go
 
 from gridbee.figures.common import voltage_profile
+from gridbee.figures.controls import action_table
 from gridbee.figures.layout import Layout, layout_of
 from gridbee.figures.network import Colouring, Diagram, voltage_colouring
 from gridbee.figures.style import AFTER, BEFORE, BLUE, GREEN, ORANGE, PURPLE, RED, SKY, new_figure, text
@@ -171,7 +172,7 @@ def result_charts(case: Grid, result: Result) -> dict[str, go.Figure]:
 
 
 def result_tables(case: Grid, result: Result) -> dict[str, pd.DataFrame]:
-    tables = {"Devices": device_table(result), **flow_tables(result)}
+    tables = {"Devices": device_table(result), "Actions": action_table(result), **flow_tables(result)}
     if result.after is not None:
         tables["Binding limits"] = binding_table(result.after)
         for name, prices in zip(("price_before_per_mwh", "price_per_mwh"), _prices(result), strict=True):

@@ -7,6 +7,7 @@ import pandas as pd
 import plotly.graph_objects as go
 
 from gridbee.figures.common import voltage_profile
+from gridbee.figures.controls import action_table
 from gridbee.figures.layout import Layout, layout_of
 from gridbee.figures.network import voltage_colouring
 from gridbee.figures.style import AFTER, BEFORE, FAINT, RED, new_figure, text
@@ -19,8 +20,11 @@ from gridbee.model.violation import POWER_TOLERANCE_MVA
 
 CONTROLS = {
     "generator_v_pu": ("Voltage at bus", "pu"),
+    "tap_position": ("Tap position of branch", "position"),
     "tap_ratio": ("Tap of branch", "ratio"),
+    "bank_step": ("Step of bank", "step"),
     "shunt_mvar": ("Shunt at bus", "MVAr"),
+    "generator_q_mvar": ("Reactive power of", "MVAr"),
 }
 
 
@@ -39,7 +43,7 @@ def reactive_power_chart(before: FlowState | None, after: FlowState | None) -> g
     if (shown := after or before) is None:
         return figure
     generators, buses = shown.grid.generators, shown.grid.buses
-    rows = np.flatnonzero(generators.in_service)
+    rows = np.flatnonzero(generators.in_service & ~buses.internal[generators.bus])
     shares_bus = np.bincount(generators.bus[rows])[generators.bus[rows]] > 1
     labels = np.array(
         [
@@ -48,7 +52,7 @@ def reactive_power_chart(before: FlowState | None, after: FlowState | None) -> g
         ]
     )
     outputs = {name: state.generator_mva.imag[rows] for name, state in (("Before", before), ("After", after)) if state}
-    low, high = generators.q_min[rows], generators.q_max[rows]
+    low, high = (limits[rows] for limits in generators.q_limits_at(shown.generator_mva.real))
     reach = 1.5 * max(abs(values).max() for values in outputs.values()) + 1  # a far limit would flatten the rest
     bottom, top = np.clip([low, high], -reach, reach)
     limits = [f"{least:g} to {most:g}" for least, most in zip(low, high, strict=True)]
@@ -88,26 +92,16 @@ def trade_off_chart(rows: Sequence[Json], result: Result | None = None) -> go.Fi
     return figure
 
 
-def settings_table(case: Grid, solution: Json) -> pd.DataFrame:
-    """Each setting of a solution, beside the case's own."""
-    own = {
-        "generator_v_pu": (case.buses, case.v_set_pu),
-        "tap_ratio": (case.branches, case.branches.tap_ratio),
-        "shunt_mvar": (case.buses, case.buses.shunt_mvar),
-    }
-    rows = []
-    for field, (control, unit) in CONTROLS.items():
-        elements, values = own[field]
-        for key, setting in solution.get(field, {}).items():
-            row = elements.position(key)
-            rows.append((control, elements.ids[row], values[row], setting, unit))
-    return pd.DataFrame(rows, columns=["control", "element", "before", "after", "unit"])
-
-
-def changes_table(case: Grid, result: Result) -> pd.DataFrame:
-    table = settings_table(case, result.solution)
-    table.insert(4, "change", table["after"] - table["before"])
-    return table[table["change"].abs() > np.where(table["unit"] == "MVAr", POWER_TOLERANCE_MVA, 1e-6)]
+def settings_table(before: Json, after: Json) -> pd.DataFrame:
+    """Two solutions side by side. Both name the same controls."""
+    rows = [
+        (control, element, before[field][element], setting, unit)
+        for field, (control, unit) in CONTROLS.items()
+        for element, setting in after[field].items()
+    ]
+    return pd.DataFrame(rows, columns=["control", "element", "before", "after", "unit"]).astype(
+        {"before": float, "after": float}
+    )
 
 
 def result_charts(case: Grid, result: Result) -> dict[str, go.Figure]:
@@ -119,4 +113,4 @@ def result_charts(case: Grid, result: Result) -> dict[str, go.Figure]:
 
 
 def result_tables(case: Grid, result: Result) -> dict[str, pd.DataFrame]:
-    return {"Settings to change": changes_table(case, result), **flow_tables(result)}
+    return {"Settings to change": action_table(result), **flow_tables(result)}

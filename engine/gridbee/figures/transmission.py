@@ -38,7 +38,9 @@ def mark_equipment(diagram: Diagram, shunts: bool = True) -> None:
     diagram.figure.update_traces(marker={"opacity": 0}, selector={"name": "Branches"})
     generators, count = grid.generators, len(grid.buses)
     running = rows_among(count, generators.bus[generators.in_service])
-    diagram.mark_buses(running & ~grid.is_source, "Generator", "square-open", GREEN, 1.35)
+    has_machine = rows_among(count, generators.bus[generators.in_service & ~generators.holds_q])
+    diagram.mark_buses(has_machine & ~grid.is_source, "Generator", "square-open", GREEN, 1.35)
+    diagram.mark_buses(running & ~has_machine, "Inverter or flexible load", "hexagon-open", GREEN, 1.35)
     diagram.mark_buses(rows_among(count, generators.bus) & ~running, "Generator out", "square-x-open", GREY, 1.35)
     diagram.mark_branches(grid.branches.is_transformer, "Transformer", "circle-open-dot", PURPLE, 0.7)
     if shunts:
@@ -48,7 +50,8 @@ def mark_equipment(diagram: Diagram, shunts: bool = True) -> None:
         excess = np.where(
             grid.is_source[generators.bus], np.maximum(generators.p_min - p_mw, p_mw - generators.p_max), 0
         )
-        excess = np.fmax(excess, np.maximum(generators.q_min - q_mvar, q_mvar - generators.q_max))
+        q_min, q_max = generators.q_limits_at(p_mw)
+        excess = np.fmax(excess, np.maximum(q_min - q_mvar, q_mvar - q_max))
         beyond = generators.bus[generators.in_service & (excess > POWER_TOLERANCE_MVA)]
         diagram.mark_buses(rows_among(count, beyond), "Generator beyond a limit", "diamond-open", RED, 2.1)
 
@@ -72,11 +75,12 @@ def binding_table(state: FlowState) -> pd.DataFrame:
     rows += [
         (f"Bus {buses.ids[row]}", "voltage", state.v_pu[row], "pu") for row in np.flatnonzero(at_voltage_limit(state))
     ]
+    q_min, q_max = generators.q_limits_at(state.generator_mva.real)
     for limit, unit, values, limits in (
         ("least P", "MW", state.generator_mva.real, generators.p_min),
         ("most P", "MW", state.generator_mva.real, generators.p_max),
-        ("least Q", "MVAr", state.generator_mva.imag, generators.q_min),
-        ("most Q", "MVAr", state.generator_mva.imag, generators.q_max),
+        ("least Q", "MVAr", state.generator_mva.imag, q_min),
+        ("most Q", "MVAr", state.generator_mva.imag, q_max),
     ):
         binding = np.flatnonzero(generators.in_service & (abs(values - limits) < BINDING_MVA))
         rows += [(f"Generator {generators.ids[row]}", limit, limits[row], unit) for row in binding]

@@ -45,7 +45,8 @@ def add_cone_flow(program: Program, circuit: Circuit, generated_p: Expression, f
     p, q = program.variable("link p", -FAR_PU, FAR_PU, flat), program.variable("link q", -reach, reach, flat)
     # The current's square is scaled by the impedance, so that short, heavily loaded links do not slow the solver.
     matters = np.flatnonzero((r != 0) | freedom.reactive)
-    absorbed = program.variable("absorbed power", -math.inf, math.inf, np.ones(len(matters)))
+    start_pu = min(1.0, abs(circuit.scheduled).sum())
+    absorbed = program.variable("absorbed power", -math.inf, math.inf, np.full(len(matters), start_pu))
     i_squared = scatter(absorbed, matters, len(links)) / np.hypot(r, x)
     w_from, w_to = pick(w, circuit.from_node), pick(w, circuit.to_node)
     u = _between(program, "u", w_from, 1 / freedom.ratio[1] ** 2, 1 / freedom.ratio[0] ** 2)

@@ -202,7 +202,7 @@ class Editor:
             for tap in ("tap", "tap2")
             if name == "trafo"
             and not trafo.loc[at, [f"{tap}_step_percent", f"{tap}_step_degree"]].astype(float).fillna(0).any()
-            and not (tap == "tap" and trafo.loc[at, ["tap_dependency_table", "impedance_follows_tap"]].any())
+            and not (tap == "tap" and (trafo.tap_dependency_table[at] or trafo.impedance_follows_tap[at] == 1))
         ]
         if not unused:
             raise InputError(f"Branch {old.ids[row]} has no tap changer that can set its ratio, and cannot take one.")

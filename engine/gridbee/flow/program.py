@@ -16,6 +16,7 @@ Expression: TypeAlias = Any
 """A casadi column, or numbers that stand in for one."""
 Bounds: TypeAlias = tuple[Floats, Floats]
 
+_CONVERGED = ("Solve_Succeeded", "Solved_To_Acceptable_Level", "Feasible_Point_Found")
 NEGLIGIBLE_GIVE = 1e-7
 LARGE_FROM = 1500
 """Variables. Below it the expressions are expanded into scalar ones: quicker to evaluate, and far slower to build."""
@@ -204,10 +205,14 @@ class Program:
     def _run(self, solver: Any, given: Mapping[str, Floats]) -> Point:
         variables, constraints, found = self._variables, self._constraints, solver(**given)
         status, values = solver.stats()["return_status"], variables.split(found["x"])
+        # Over thousands of buses, mismatches within the tolerance add up, so the objective is corrected for them.
+        is_equation = given["lbg"] == given["ubg"]
+        mismatch = found["g"].full().ravel()[is_equation] - given["lbg"][is_equation]
+        correction = float(found["lam_g"].full().ravel()[is_equation] @ mismatch) if status in _CONVERGED else 0.0
         return Point(
-            converged=status in ("Solve_Succeeded", "Solved_To_Acceptable_Level", "Feasible_Point_Found"),
+            converged=status in _CONVERGED,
             status=status.replace("_", " ").lower(),
-            objective=float(found["f"]),
+            objective=float(found["f"]) + correction,
             values=values,
             bound_prices=variables.split(found["lam_x"]),
             prices=constraints.split(found["lam_g"]),

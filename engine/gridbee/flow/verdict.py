@@ -98,7 +98,14 @@ def run_pandapower(built: "Net", grid: Grid, voltage_dependent: bool = False) ->
     if voltage_dependent or len(built.net.svc) or len(built.net.tcsc):  # pandapower converges slowly with these
         options["max_iteration"] = 100
     # Rounding keeps a net with tiny impedances from the tighter tolerance.
-    for start, tolerance in ((starts[0], 1e-10), *((start, 1e-8) for start in reversed(starts))):
+    attempts = [(starts[0], 1e-10), *((start, 1e-8) for start in reversed(starts))]
+    if (regulates := built.net.tcsc.controllable.copy()).any():
+        # pandapower finds a TCSC's firing angle far more surely from the flow at its present one.
+        built.net.tcsc["controllable"] = False
+        if run_pandapower(built, grid, voltage_dependent):
+            attempts.insert(0, ({"init": "results"}, 1e-9))
+        built.net.tcsc["controllable"] = regulates
+    for start, tolerance in attempts:
         try:
             with warnings.catch_warnings(), np.errstate(all="ignore"):
                 warnings.simplefilter("ignore")

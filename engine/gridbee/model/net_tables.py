@@ -21,7 +21,7 @@ _POWER: Json = {**_COMMON, "bus": REQUIRED, "p_mw": REQUIRED, "q_mvar": 0.0, "sc
 _LIMITS: Json = dict.fromkeys(("min_p_mw", "max_p_mw", "min_q_mvar", "max_q_mvar"), _NAN)
 _FLEXIBLE: Json = {**_POWER, **_LIMITS, "controllable": False, "sn_mva": _NAN}
 _CURVE: Json = {"reactive_capability_curve": False, "id_q_capability_characteristic": _NAN}
-_TAP_TABLE: Json = {"tap_dependency_table": False, "id_characteristic_table": _NAN, "impedance_follows_tap": False}
+_TAP_TABLE: Json = {"tap_dependency_table": False, "id_characteristic_table": _NAN, "impedance_follows_tap": _NAN}
 _COST: Json = {"element": REQUIRED, "et": None}
 WINDINGS = ("hv", "mv", "lv")
 PHASE_POWERS = {"p_mw": ("p_a_mw", "p_b_mw", "p_c_mw"), "q_mvar": ("q_a_mvar", "q_b_mvar", "q_c_mvar")}
@@ -235,7 +235,7 @@ def has_ratio_steps(trafo: pd.DataFrame) -> pd.Series:
         & (trafo.tap_step_percent.fillna(0) != 0)
         & (trafo.tap_step_degree.fillna(0) == 0)
         & trafo.tap_neutral.notna()
-        & ~(trafo.tap_dependency_table | trafo.impedance_follows_tap | trafo.get("tap_at_star_point", False))
+        & ~(trafo.tap_dependency_table | trafo.impedance_follows_tap.notna() | trafo.get("tap_at_star_point", False))
     )
 
 

@@ -50,7 +50,7 @@ def _apply_characteristics(name: str, table: pd.DataFrame, characteristics: pd.D
                 faults.append(Fault(cause, f"table {name}", row, column))
                 continue
             table.at[row, column.removesuffix("_characteristic")] = value
-        table.loc[row, "impedance_follows_tap"] = True
+        table.loc[row, "impedance_follows_tap"] = 1.0
 
 
 def _value_at(stored: Any, position: float) -> float:

@@ -35,8 +35,7 @@ def controls_of(grid: Grid) -> Iterator[Control]:
         for row in np.flatnonzero(units.in_service & ~buses.internal[units.bus]).tolist():
             group = "sources" if is_source[row] else "inverters" if units.holds_q[row] else "generators"
             group = "loads" if units.is_load[row] or np.isfinite(units.q_per_p[row]) else group
-            noun = "generator" if table == "generators" else "resource"
-            yield Control(_name(noun, units.ids[row], grid), group, table, row, bool(units.controllable[row]))
+            yield Control(_name("generator", units.ids[row], grid), group, table, row, bool(units.controllable[row]))
     has_changer = np.isfinite(branches.tap_step) | (grid.origin is None)
     is_pinned = branches.tap_min == branches.tap_max
     for row in np.flatnonzero(branches.is_transformer & (has_changer | ~grid.is_internal_branch)).tolist():

@@ -11,7 +11,7 @@ class Allowance:
     """Counts solves against the budget and the clock, and keeps the history of the best feasible objective."""
 
     def __init__(self, effort: Effort, default_limit_s: float = math.inf) -> None:
-        self.clock = effort.clock
+        self.effort, self.clock = effort, effort.clock
         self.clock.default_limit(default_limit_s)
         self.budget = effort.budget or math.inf
         self.solves = 0
@@ -33,8 +33,8 @@ class Allowance:
         limit = "budget" if self.solves >= self.budget else f"time limit of {self.clock.limit_s:g} s"
         return f"The {limit} ended the search early: this is the best so far."
 
-    def count(self, share: float, feasible_objective: float | None = None) -> None:
-        self.solves += 1
+    def count(self, share: float, feasible_objective: float | None = None, solves: int = 1) -> None:
+        self.solves += solves
         now_s = self.clock.elapsed_s
         self._longest_s, self._last_end_s = max(self._longest_s, now_s - self._last_end_s), now_s
         if feasible_objective is not None and (not self.history or feasible_objective < self.history[-1][1]):

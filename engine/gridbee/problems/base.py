@@ -1,5 +1,6 @@
 """What every problem offers to the studies."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -13,6 +14,9 @@ from gridbee.model.violation import Violation
 from gridbee.optimizers.clock import Clock
 from gridbee.optimizers.seam import Landscape, Vector
 
+QUICK_BOUND_S = 8.0
+"""The longest that `auto` waits for a bound."""
+
 CaseT = TypeVar("CaseT")
 ScenarioT = TypeVar("ScenarioT", bound=Options)
 
@@ -24,6 +28,12 @@ class Effort:
     seed: int = 0
     budget: int | None = None
     clock: Clock = field(default_factory=Clock)
+    most_bound_s: float = math.inf
+
+    @property
+    def bound_limit_s(self) -> float:
+        """How long a relaxation may take to give a bound."""
+        return min(self.most_bound_s, self.clock.remaining_s)
 
 
 @dataclass(frozen=True)

@@ -117,7 +117,12 @@ def verified_result(posed: AnyProblem, request: Request, tried: Attempt) -> Resu
     else:
         verdict = Verdict({}, None, (), answer.violations[0].message if answer.violations else "No solution was found.")
     if (present := _better_present_state(posed, verdict)) is not None:
-        verdict, note = present, "The search found nothing better than the present state, so that is the answer."
+        failure = (
+            ""
+            if _is_feasible(verdict) or not verdict.violations
+            else f" It ended with this: {verdict.violations[0].message}"
+        )
+        verdict, note = present, f"The present state is the answer, since the search found nothing better.{failure}"
         details = {name: value for name, value in answer.details.items() if name != "diagnosis"}
         claim = present.solution, present.objective, Status.BEST_FOUND, answer.lower_bound, answer.evaluations
         answer = Answer(*claim, details=details, notes=(note,))

@@ -69,9 +69,16 @@ def test_too_little_generation_is_a_proof():
 
 def test_a_solve_that_fails_is_never_a_cost(monkeypatch):
     monkeypatch.setitem(ipopt.USUAL, "max_iter", 3)
-    result = allocate("S1", {"max_devices": 1})
+    result = allocate("S2", {"max_devices": 1})
     assert (result.objective, result.initial_objective) == (None, None)
     assert result.violations[0].kind == "numerical failure"
+
+
+def test_a_feasible_present_state_is_the_answer_if_the_solver_fails(monkeypatch):
+    monkeypatch.setitem(ipopt.USUAL, "max_iter", 3)
+    result = gridbee.solve("facts", "ieee9", {"max_devices": 0})
+    assert (result.status, result.verified, result.details["actions"]) == ("best found", True, [])
+    assert "IPOPT failed" in result.notes[0]
 
 
 def test_exact_enumerates_where_it_can_and_says_when_it_cannot():

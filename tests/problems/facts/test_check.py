@@ -87,6 +87,7 @@ def test_bad_input_is_named(solution, scenario, message):
         gridbee.check("facts", "ieee9", solution, scenario)
 
 
-def test_missing_costs_are_named():
-    with pytest.raises(gridbee.InputError, match="feeder33 has no cost for generator 1"):
-        gridbee.solve("facts", "feeder33")
+def test_a_case_without_costs_pays_for_the_energy_from_its_source():
+    result = gridbee.solve("facts", "feeder33", {"max_devices": 0, "price_per_mwh": 40})
+    assert result.objective == pytest.approx(40 * (3.715 + 0.202677), abs=1e-3)
+    assert "priced at 40 $/MWh" in " ".join(result.notes)

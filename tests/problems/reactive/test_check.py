@@ -32,7 +32,7 @@ def test_the_solved_case_has_the_answers_loss():
 
 
 def test_an_outage_may_cut_off_a_generator_but_not_load():
-    assert "Bus 8 has no path" in gridbee.solve("reactive", "ieee14", {"outages": [14]}).notes[-1]
+    assert "Bus 8 has no path" in gridbee.solve("reactive", "ieee14", {"outages": [14]}).notes[0]
     with pytest.raises(gridbee.InputError, match=r"branch 45 splits the grid.* bus 33, with 3\.8 MW"):
         gridbee.solve("reactive", "ieee57", {"outages": [45]})
 

@@ -65,7 +65,7 @@ def _about_tap_changers(trafo: pd.DataFrame) -> Iterator[tuple[pd.Series, str]]:
     usable, has_ends = has_ratio_steps(trafo), (trafo.tap_min + trafo.tap_max).notna()
     is_untyped = usable & has_ends & ~is_typed(trafo.tap_changer_type)
     has_steps = (trafo.tap_step_percent.fillna(0) != 0) | (trafo.tap_step_degree.fillna(0) != 0)
-    is_tabulated = trafo.tap_dependency_table | trafo.impedance_follows_tap
+    is_tabulated = trafo.tap_dependency_table | trafo.impedance_follows_tap.notna()
     yield (
         is_untyped,
         "The tap changer of {} has no type, so pandapower takes it as being at neutral, and so does the present state "

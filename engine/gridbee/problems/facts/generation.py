@@ -37,6 +37,7 @@ class Generation:
         units = self._units = circuit.units
         is_dispatched = circuit.holds_angle | (units.controllable & (units.p_min < units.p_max))
         costs, stays, self.notes = _with_assumed_costs(circuit, is_dispatched, price_per_mwh)
+        self.costs = costs
         keeps_p = stays | ~(circuit.holds_angle | units.controllable)
         self._p_limits = np.where(keeps_p, units.p_mw, units.p_min), np.where(keeps_p, units.p_mw, units.p_max)
         self._is_firm = keeps_p | units.holds_q  # even a nearest miss leaves these within their limits

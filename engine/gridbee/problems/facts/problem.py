@@ -1,6 +1,7 @@
 """FACTS allocation: the devices, places and settings with the least generation cost plus investment."""
 
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -19,7 +20,7 @@ from gridbee.model.violation import POWER_TOLERANCE_MVA, Violation
 from gridbee.optimizers.seam import Landscape, Vector
 from gridbee.optimizers.settings import MOST_MEMBERS
 from gridbee.problems.allowance import Allowance
-from gridbee.problems.base import Answer, Effort, Problem, Verdict
+from gridbee.problems.base import QUICK_BOUND_S, Answer, Effort, Problem, Verdict
 from gridbee.problems.facts import account
 from gridbee.problems.facts.devices import Market, Place
 from gridbee.problems.facts.generation import Generation
@@ -84,7 +85,7 @@ class Facts(Problem[Grid, FactsScenario]):
 
     def auto(self, effort: Effort) -> Answer:
         self._sizer.forget()
-        allowance = Allowance(effort, AUTO_LIMIT_S)
+        allowance = Allowance(replace(effort, most_bound_s=QUICK_BOUND_S), AUTO_LIMIT_S)
         placer = Placer(self._sizer, self.scenario.most_devices, allowance)
         placer.search()
         return self._claim(placer, allowance, Status.BEST_FOUND if len(self._sizer.offer) else Status.LOCAL_OPTIMUM)
@@ -117,7 +118,7 @@ class Facts(Problem[Grid, FactsScenario]):
         """What `auto` finds with 0, 1, 2... devices allowed. Each search builds on the sets solved before it."""
         best = None
         for most in range(min(self.scenario.most_devices, len(self._sizer.offer)) + 1):
-            allowance = Allowance(Effort(), AUTO_LIMIT_S)
+            allowance = Allowance(Effort(most_bound_s=QUICK_BOUND_S), AUTO_LIMIT_S)
             placer = Placer(self._sizer, most, allowance, best)
             placer.search()
             best = placer.best
@@ -126,7 +127,11 @@ class Facts(Problem[Grid, FactsScenario]):
     def solved_case(self, solution: Json) -> Grid:
         completed = self._completed(FactsSolution.of(solution))
         require(completed.generator_p_mw is not None, "There is no dispatch to apply: no power flow was found.")
-        return dispatched_grid(self.network.as_given, self.market, completed)
+        solved = dispatched_grid(self.network.as_given, self.market, completed)
+        assumed = dict(zip(self.circuit.unit_rows.tolist(), self._generation.costs, strict=True))
+        return solved.with_generators(
+            costs=tuple(assumed.get(row, own) for row, own in enumerate(solved.generators.costs))
+        )
 
     def do_nothing(self) -> Json:
         generators = self.circuit.grid.generators
@@ -224,7 +229,7 @@ class Facts(Problem[Grid, FactsScenario]):
         is_feasible = best.feasible and not impossible
         bound = None
         if is_feasible and not placer.stopped:
-            bound = self._generation.lower_bound_per_h(len(self._sizer.offer) > 0, allowance.clock.remaining_s)
+            bound = self._generation.lower_bound_per_h(len(self._sizer.offer) > 0, allowance.effort.bound_limit_s)
         if placer.stopped:
             notes += (allowance.limit_note,)
         if placer.hopeless and not best.feasible:

@@ -15,6 +15,7 @@ from gridbee.problems.reactive.search import ReactiveSearch
 # Combinations times nodes. The batched flow solves some ten million nodes a second.
 QUICK_SIZE = 3e7
 THOROUGH_SIZE = 1e9
+_DESCENT_SIZE = 6e7
 _BATCH = 4096
 _MOST_PAIRED = 40  # with more controls than this, a descent moves them one at a time
 _SAME_SHARE = 1e-7  # objectives closer than this are equal, and then fewer steps win
@@ -38,6 +39,10 @@ class Leader:
     violation: float = math.inf
     objective: float = math.inf
     evaluations: int = 0
+
+    @property
+    def rank(self) -> tuple[float, float]:
+        return self.violation, self.objective
 
     def offer(self, population: Floats) -> bool:
         """True if one of them takes the lead."""
@@ -90,17 +95,16 @@ def try_every_combination(controls: ReactiveControls, search: ReactiveSearch, ef
     )
 
 
-def descend(controls: ReactiveControls, search: ReactiveSearch, settings: Floats, effort: Effort) -> Leader:
-    """From the better of these settings and the present ones, move one or two controls a step while that gains."""
-    leader = Leader(search, search.start[0])
-    leader.offer(np.vstack([search.start, search.candidates(settings)]))
-    single = np.eye(len(controls.lower))[controls.movable]
+def descend(controls: ReactiveControls, leader: Leader, effort: Effort, most_evaluations: float) -> None:
+    """Move one or two controls by a step for as long as that gains."""
+    search, single = leader.search, np.zeros((controls.movable.sum(), len(controls.lower)), np.int8)
+    single[np.arange(len(single)), np.flatnonzero(controls.movable)] = 1
     moves = np.vstack([single, -single])
     if len(single) <= _MOST_PAIRED:
         moves = np.vstack([moves, *(one + other for one, other in itertools.combinations(moves, 2))])
-    while not effort.clock.expired:
+    most_evaluations = min(most_evaluations, leader.evaluations + _DESCENT_SIZE / controls.circuit.size)
+    while not effort.clock.expired and leader.evaluations < most_evaluations:
         neighbours = leader.candidate + moves
         within = ((neighbours >= search.space.lower) & (neighbours <= search.space.upper)).all(axis=1)
-        if not leader.offer(neighbours[within]) or leader.evaluations * controls.circuit.size > 3 * QUICK_SIZE:
-            break
-    return leader
+        if not leader.offer(neighbours[within][: math.ceil(most_evaluations - leader.evaluations)]):
+            return

@@ -11,7 +11,8 @@ from gridbee.model.result import PROOF_GAP, Status
 from gridbee.model.types import Floats, Ints, Json
 from gridbee.problems.allowance import Allowance
 from gridbee.problems.base import Answer, Effort
-from gridbee.problems.reactive.enumeration import descend
+from gridbee.problems.reactive.controls import ReactiveControls
+from gridbee.problems.reactive.enumeration import Leader, descend
 from gridbee.problems.reactive.model import Dispatch, ReactiveModel, least_loss_mw
 from gridbee.problems.reactive.search import ReactiveSearch
 
@@ -146,33 +147,27 @@ def local_optimum(
 ) -> Answer:
     """Where the limits cannot be met, the answer is the point at which they are broken least.
 
-    If all controls are stepped, their `search` finishes the answer on the batched flow.
+    If all controls are stepped, their `search` on the batched flow does the rounding, since it is far quicker.
     """
     allowance, controls = Allowance(effort), model.controls
     stepper = Stepper(model, allowance)
-    relaxed = stepper.relax()
-    best = stepper.onto_steps(relaxed) if relaxed.point.converged else None
+    nearest = relaxed = stepper.relax()
+    best = stepper.onto_steps(relaxed) if relaxed.point.converged and search is None else None
     if relaxed.point.converged and 0 < (controls.stepped & controls.movable).sum() <= MOST_BRANCHED:
         best = stepper.branch_and_bound(relaxed, best)
-    nearest = relaxed
-    if best is None and not allowance.spent:
-        nearest = Stepper(soft_model(), allowance).least_excess()
-        if nearest.point.meets_limits and not allowance.spent:  # the first start or rounding was unlucky
+    if best is None and not allowance.spent and not (search and relaxed.point.converged):
+        soft = Stepper(soft_model(), allowance)
+        nearest = soft.relax() if search else soft.least_excess()
+        if nearest.point.meets_limits and not (search or allowance.spent):  # the first start or rounding was unlucky
             best = stepper.hardened(nearest)
 
     shown = best or nearest
-    settings = shown.settings if shown.point.converged else controls.present
-    objective, evaluations, history = best.objective if best else None, allowance.solves, allowance.history
-    if search and effort.budget is None:
-        leader = descend(controls, search, settings, effort)
-        evaluations += leader.evaluations
-        if leader.violation == 0 or best is None:
-            settings, objective = (
-                search.settings(leader.candidate),
-                None if leader.violation else float(leader.objective),
-            )
-        if objective is not None and (not history or objective < history[-1][1]):
-            history = [*history, (evaluations, objective)]
+    settings, objective = (
+        shown.settings if shown.point.converged else controls.present,
+        best.objective if best else None,
+    )
+    if search and (leader := _finished(controls, search, [settings, controls.present], allowance, effort)):
+        settings, objective = search.settings(leader.candidate), None if leader.violation else float(leader.objective)
     details: Json = {"continuous_objective": relaxed.objective if relaxed.point.converged else None}
     notes = [allowance.limit_note] if allowance.spent else []
     is_bounded = objective is not None and not allowance.spent and not model.voltage_weight  # else it would say little
@@ -183,17 +178,31 @@ def local_optimum(
         solution=controls.solution(controls.nearest_allowed(settings)),
         objective=objective,
         status=Status.NONE_FOUND if objective is None else Status.LOCAL_OPTIMUM,
-        lower_bound=least_loss_mw(controls, effort.clock.remaining_s) if is_bounded else None,
-        evaluations=evaluations,
-        history=tuple(history),
+        lower_bound=least_loss_mw(controls, effort.bound_limit_s) if is_bounded else None,
+        evaluations=allowance.solves,
+        history=tuple(allowance.history),
         details=details,
         notes=tuple(notes),
     )
 
 
+def _finished(
+    controls: ReactiveControls, search: ReactiveSearch, starts: list[Floats], allowance: Allowance, effort: Effort
+) -> Leader | None:
+    """The best end of a descent from each start; None if the budget is spent already."""
+    leaders = []
+    for settings in starts:
+        if (left := allowance.budget - allowance.solves) >= 1:
+            leaders.append(leader := Leader(search, search.candidates(settings)))
+            leader.offer(leader.candidate[None])
+            descend(controls, leader, effort, left)
+            allowance.count(1, None if leader.violation else float(leader.objective), leader.evaluations)
+    return min(leaders, key=lambda leader: leader.rank, default=None)
+
+
 def _diagnosis(relaxed: Dispatch, nearest: Dispatch, stopped: bool) -> tuple[str, str]:
     """Why there is no answer, in a word or two and in a sentence."""
-    if nearest.point.converged and not nearest.point.meets_limits:
+    if nearest.point.converged and not (stopped and nearest.point.meets_limits):
         on_steps = " on these steps, though they can be with continuous settings" if relaxed.point.converged else ""
         return "limits", (
             f"The limits cannot all be met{on_steps}. The violations listed are the smallest that could be "

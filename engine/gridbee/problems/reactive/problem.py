@@ -1,6 +1,7 @@
 """Optimal reactive power dispatch: voltage set points, taps, shunts and inverters' Q for the least loss."""
 
 import math
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -15,7 +16,7 @@ from gridbee.model.scenarios.reactive import ReactiveScenario, ReactiveSolution
 from gridbee.model.types import Json
 from gridbee.model.violation import Violation
 from gridbee.optimizers.seam import Landscape, Vector
-from gridbee.problems.base import Answer, Effort, Problem, Verdict
+from gridbee.problems.base import QUICK_BOUND_S, Answer, Effort, Problem, Verdict
 from gridbee.problems.network import StudiedNetwork, unreachable_voltages
 from gridbee.problems.reactive import enumeration, wording
 from gridbee.problems.reactive.controls import ReactiveControls
@@ -24,7 +25,8 @@ from gridbee.problems.reactive.model import ReactiveModel
 from gridbee.problems.reactive.search import ReactiveSearch
 from gridbee.problems.reactive.settings import control_violations, with_settings
 
-AUTO_LIMIT_S = 45
+AUTO_LIMIT_S = 40
+QUICK_BUSES = 1000  # a larger network gets as long from `auto` as from `exact`
 EXACT_LIMIT_S = 120
 
 
@@ -60,8 +62,8 @@ class Reactive(Problem[Grid, ReactiveScenario]):
         return self.controls.solution(self._search.settings(candidate))
 
     def auto(self, effort: Effort) -> Answer:
-        effort.clock.default_limit(AUTO_LIMIT_S)
-        return self._solve(effort, enumeration.QUICK_SIZE)
+        effort.clock.default_limit(AUTO_LIMIT_S if len(self.case.buses) <= QUICK_BUSES else EXACT_LIMIT_S)
+        return self._solve(replace(effort, most_bound_s=QUICK_BOUND_S), enumeration.QUICK_SIZE)
 
     def exact(self, effort: Effort) -> Answer:
         effort.clock.default_limit(EXACT_LIMIT_S)
@@ -81,6 +83,27 @@ class Reactive(Problem[Grid, ReactiveScenario]):
                 answer.solution, None, Status.PROVEN_INFEASIBLE, None, answer.evaluations, (), impossible, details
             )
         return answer
+
+    def in_operator_terms(self, solution: Json) -> Json:
+        """Every control's setting under a solution, as a position or a step wherever the equipment has those."""
+        controls, grid = self.controls, self.solved_case(solution)
+        branches, movable = grid.branches, controls.movable
+        taps, position = controls.tap_rows[movable[controls.taps]], branches.tap_position_at(branches.ratio)
+        is_set = np.isin(self.circuit.node_of_bus, controls.v_nodes[movable[controls.voltages]]) & np.isfinite(
+            grid.v_set_pu
+        )
+        parts = {
+            "generator_v_pu": (grid.buses, grid.v_set_pu, np.flatnonzero(is_set)),
+            "tap_position": (branches, position, taps[np.isfinite(position[taps])]),
+            "tap_ratio": (branches, branches.ratio, taps[np.isnan(position[taps])]),
+            "bank_step": (grid.banks, grid.banks.step, controls.bank_rows),
+            "shunt_mvar": (grid.buses, grid.buses.shunt_mvar, controls.shunt_rows),
+            "generator_q_mvar": (grid.generators, grid.generators.q_mvar, controls.inverter_rows),
+        }
+        return {
+            name: dict(zip(table.ids_at(rows), values[rows].tolist(), strict=True))
+            for name, (table, values, rows) in parts.items()
+        }
 
     def do_nothing(self) -> Json:
         return ReactiveSolution().to_json()
