@@ -25,7 +25,7 @@ def offer_every_line(solved: Solved | None) -> None:
 
 def _solve_with_every_line() -> None:
     st.session_state["switchable"] = _EVERY_LINE
-    st.session_state["followed_link"] = False  # the link asks for an answer, so following it again starts a run
+    st.session_state["optimizes_again"] = True
 
 
 def _limits(grid: Grid) -> dict[str, object]:

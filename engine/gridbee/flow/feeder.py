@@ -43,12 +43,15 @@ def build_feeder(grid: Grid, is_chord: Flags, balance_mva: Floats, solar_mw: Flo
     v_set = np.nan_to_num(grid.v_set_pu)
     injected = buses.injected_mw + 1j * buses.injected_mvar
     fixed_q_mvar = np.where(grid.holds_voltage, 0, generators.q_mvar)
-    np.add.at(injected, generators.bus, (generators.p_mw + 1j * fixed_q_mvar) * generators.in_service)
+    load, output = buses.p_mw + 1j * buses.q_mvar, (generators.p_mw + 1j * fixed_q_mvar) * generators.in_service
+    np.add.at(injected, generators.bus, output * ~generators.is_load)
+    np.subtract.at(load, generators.bus, output * generators.is_load)  # a dispatchable load follows the profile too
     ends = np.concatenate([branches.from_bus, branches.to_bus])
     order = np.argsort(ends, kind="stable")
     link_edges = np.searchsorted(ends[order], np.arange(len(buses) + 1))
     bus_records = records(
-        load=(buses.p_mw + 1j * buses.q_mvar) / BASE_MVA,
+        load=load / BASE_MVA,
+        customers_kw=1000 * buses.p_mw.clip(0),
         injected=injected / BASE_MVA,
         solar=solar_mw / BASE_MVA,
         y=(buses.shunt_mw + 1j * buses.shunt_mvar) / BASE_MVA,

@@ -35,7 +35,7 @@ def solve_feeder(feeder: Feeder, closed: Flags, head: int, nodes: Any, totals: F
             return end
         totals[sweep.BRANCHES] = end - 1
         for at in range(1, end):
-            totals[sweep.LOAD_KW] += sweep.KW_PER_PU * max(feeder.buses[nodes[at].bus].load.real, 0.0)
+            totals[sweep.LOAD_KW] += feeder.buses[nodes[at].bus].customers_kw
     else:
         _add_open_head(feeder, head, totals)
     chord_count = list_chords(feeder, head, nodes, end) if len(feeder.mesh.chords) else 0

@@ -231,7 +231,12 @@ class Reconfiguration(Problem[Grid, ReconfigurationScenario]):
             self.before.state,
             after.state,
             remarks.next_steps(setting, broken) if broken else (),
+            present_objective=initial if broken and self.present.is_feasible else None,
         )
+
+    def do_nothing(self) -> Json:
+        """The last resort, if pandapower rejects what the search took for feasible."""
+        return self.setting.solution_of(self.present.closed)
 
     def _objective(self, appraisal: Appraisal) -> float | None:
         return None if appraisal.objectives is None else float(np.dot(self.weights, appraisal.objectives))
@@ -253,6 +258,7 @@ class Reconfiguration(Problem[Grid, ReconfigurationScenario]):
 
     def warm_up(self, method: str) -> None:
         if self.has_only_the_present_state and method in ("auto", "exact"):
+            self.present.answer(self.weights)  # pandapower's flow is verification, and no part of the search's time
             return
         gear = self.gear.changed(periods=self.gear.periods[:1])
         gear.measure(gear.start[None])

@@ -57,7 +57,7 @@ def serve_most(gear: Switchgear, best: Incumbent, thoroughness: float, must_prov
             trees.closed[:] = closed
     rng = np.random.default_rng(best.effort.seed)
     steps = int(min(thoroughness * _ANNEALING_WORK / size, _STEPS_FOR_EACH_BUS * len(gear.fed)) / _ROUNDS) + 1
-    bus_kw = sweep.KW_PER_PU * feeder.buses["load"].real.clip(0).mean()
+    bus_kw = feeder.buses["customers_kw"].mean()
     for done, heat_kw in enumerate(np.geomspace(1, 0.03, _ROUNDS) * bus_kw):
         if not best.is_spent:
             best.spend(_anneal(feeder, goal, trees, heat_kw, rng.random((min(steps, best.evaluations_left), 4))))
@@ -225,7 +225,7 @@ def _frontier(feeder: Feeder, trees: _Trees) -> tuple[int, float]:
     at = 0
     while at < end:
         bus, own_depth = feeder.buses[trees.queue[at]], trees.tree[trees.queue[at]].depth
-        reach_kw += 0.0 if bus.is_source else sweep.KW_PER_PU * max(bus.load.real, 0.0)
+        reach_kw += 0.0 if bus.is_source else bus.customers_kw
         for position in range(bus.first_link, bus.end_link):
             link = feeder.links[position]
             is_undecided = feeder.branches[link.branch].is_free and not trees.excluded[link.branch]
