@@ -34,7 +34,9 @@ class Feeder(NamedTuple):
     mesh: Mesh
 
 
-def build_feeder(grid: Grid, is_chord: Flags, balance_mva: Floats, solar_mw: Floats, periods: Any) -> Feeder:
+def build_feeder(
+    grid: Grid, is_chord: Flags, is_energised: Flags, balance_mva: Floats, solar_mw: Floats, periods: Any
+) -> Feeder:
     """`periods` has records of `load` and `solar` factors, and the `hours` that each counts for.
 
     The chords are open in `grid`, and closed in the power flow.
@@ -63,12 +65,12 @@ def build_feeder(grid: Grid, is_chord: Flags, balance_mva: Floats, solar_mw: Flo
         is_source=grid.is_source,
         is_measured=~buses.internal,
     )
-    mesh, places = build_mesh(grid, is_chord)
+    mesh, places = build_mesh(grid, is_chord, is_energised)
     branch_records = _branch_records(grid, balance_mva, places)
     links = records(branch=order % len(branches), bus=np.concatenate([branches.to_bus, branches.from_bus])[order])
     heads = np.flatnonzero(grid.is_source[branches.from_bus] | grid.is_source[branches.to_bus])
     holds_voltage = bool(v_set[~grid.is_source].any())
-    is_passive = not (holds_voltage or is_chord.any()) and _is_passive(bus_records, branch_records, periods)
+    is_passive = not (holds_voltage or len(mesh.chords)) and _is_passive(bus_records, branch_records, periods)
     charges = bool(branch_records["open_y"].any())
     return Feeder(bus_records, branch_records, links, heads, periods, charges, holds_voltage, is_passive, mesh)
 

@@ -66,13 +66,14 @@ def complex_ratio(grid: Grid) -> Complexes:
     return np.asarray(grid.branches.ratio * np.exp(1j * np.radians(grid.branches.shift_deg)))
 
 
-def build_mesh(grid: Grid, is_chord: Flags) -> tuple[Mesh, MeshPlaces]:
-    """The chords are open in `grid`."""
-    count = len(grid.branches)
+def build_mesh(grid: Grid, is_chord: Flags, is_energised: Flags) -> tuple[Mesh, MeshPlaces]:
+    """The chords are open in `grid`. Only the branches that are energised at both ends take part."""
+    count, is_chord = len(grid.branches), is_chord & is_energised
+    fixed = grid.branches.closed & ~grid.branches.switchable & is_energised
     places = MeshPlaces(np.zeros(count, np.int64), np.zeros(count, np.int64), is_chord.copy())
     chords, entries = np.zeros(int(is_chord.sum()), CHORD), [np.zeros(0, complex)]
     start = first_entry = 0
-    for anchor, rows, loop_z in _groups(grid, is_chord, places.is_on_loop) if len(chords) else ():
+    for anchor, rows, loop_z in _groups(grid, fixed, is_chord, places.is_on_loop) if len(chords) else ():
         end = start + len(rows)
         own = chords[start:end]
         own["branch"], own["group_start"], own["group_end"] = rows, start, end
@@ -89,10 +90,9 @@ def build_mesh(grid: Grid, is_chord: Flags) -> tuple[Mesh, MeshPlaces]:
     return Mesh(chords, np.concatenate(entries), phasors, np.zeros((held, held))), places
 
 
-def _groups(grid: Grid, is_chord: Flags, is_on_loop: Flags) -> list[tuple[int, Ints, Complexes]]:
+def _groups(grid: Grid, fixed: Flags, is_chord: Flags, is_on_loop: Flags) -> list[tuple[int, Ints, Complexes]]:
     """For each part with loops: one of its branches, its chords and its loop impedances. Marks the loops' branches."""
     branches, is_source = grid.branches, grid.is_source
-    fixed = branches.closed & ~branches.switchable
     at_source = is_source[branches.from_bus] | is_source[branches.to_bus]
     inner_end = np.where(is_source[branches.from_bus], branches.to_bus, branches.from_bus)
     part = grid.islands(fixed & ~at_source)[inner_end]

@@ -3,6 +3,7 @@ import pandapower as pp
 import pytest
 
 import gridbee
+from gridbee.flow.verdict import power_flow
 from gridbee.problems.base import Effort
 from gridbee.problems.reconfiguration import cone, scoring
 from gridbee.problems.reconfiguration.equipment import equipment_of
@@ -136,3 +137,14 @@ def test_an_empty_de_energised_bus_is_energised_only_if_that_gains():
     assert (left.status, 3 in operated(left)) == ("proven optimal", False)
     add_cable(net, spare, 3, closed=False, length_km=0.5)
     assert operated(solve(net)) == {3: "closed", 4: "closed", 1: "open"}
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_the_supply_stays_meshed_in_the_sweep_when_a_feeder_is_shed(seed):
+    posed = pose("reconfiguration", read(random_switched_net(seed)[0]))
+    grid, gear = posed.setting.grid, posed.gear
+    for row in np.flatnonzero(gear.start & grid.branches.switchable)[:2]:
+        closed = grid.branches.closed & (np.arange(len(grid.branches)) != row)
+        area = gear.changed(fed=grid.supplied(closed))
+        truth = power_flow(grid.with_branches(closed=closed))
+        np.testing.assert_allclose(area.voltages_pu(gear.start & area.has_both_ends_fed), truth.v_pu, rtol=0, atol=1e-6)

@@ -56,7 +56,7 @@ class Switchgear:
             closed=branches.closed & (self._ends_fed > 0), switchable=branches.switchable & self.has_both_ends_fed
         )
         return build_feeder(
-            visible, self.is_chord & self.has_both_ends_fed, self.balance_mva, self.solar_mw, self.periods
+            visible, self.is_chord, self.has_both_ends_fed, self.balance_mva, self.solar_mw, self.periods
         )
 
     @property
