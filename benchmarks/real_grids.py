@@ -1,6 +1,6 @@
 """Every fitting study on SimBench's grids and on pandapower's, with pandapower's own judgement of each export.
 
-    python benchmarks/real_grids.py [--only TEXT] [--study NAME] [--grids FOLDER]
+    python benchmarks/real_grids.py [--only TEXT] [--study NAME] [--grids FOLDER] [--jobs N]
 
 Each run has a process of its own, whose time and peak memory include starting, loading, verifying and exporting.
 The grids are made by their packages and kept in FOLDER, by default a temporary one. The exit status is 1 if any run
@@ -9,12 +9,13 @@ has a fault.
 
 import argparse
 import json
-import resource
 import subprocess
 import sys
 import tempfile
 import time
 import warnings
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -82,7 +83,8 @@ def run_study(path: Path, study: str, scenario: dict[str, Any], export: Path) ->
         return found | {"refusal": str(error)}
     if result.feasible:
         gridbee.export(export, grid, result)
-    peak_mb = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+    # The peak that getrusage reports would include the parent's, from before this program started.
+    peak_mb = int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0]) / 1024
     return found | result.to_dict() | {"peak_mb": peak_mb, "loss_mw": result.after and result.after.loss_mw}
 
 
@@ -190,27 +192,32 @@ def cell(run: dict[str, Any]) -> str:
     return f"{change}{'*' * (run['status'] == 'proven optimal')}{faults}"
 
 
-def survey(names: list[str], studies: list[str], folder: Path) -> list[dict[str, Any]]:
-    """An infeasible study that offers to tolerate the existing violations is run again with them tolerated."""
+def study_grid(name: str, studies: list[str], folder: Path) -> tuple[str, list[dict[str, Any]]]:
+    """A row of the table, and its runs. A study that offers to tolerate existing violations is run again that way."""
+    warnings.simplefilter("ignore")
+    if not (path := folder / f"{name}.json").exists():
+        make_grid(name, path)
+    cells, runs = [], []
+    for study in studies:
+        with tempfile.TemporaryDirectory() as scratch:
+            export = Path(scratch, "export.json")
+            own = [in_own_process(path, study, {}, export)]
+            if own[0].get("details", {}).get("can_tolerate"):
+                own.append(in_own_process(path, study, {"existing_violations": "tolerate"}, export))
+        cells.append("; tolerated: ".join(map(cell, own)))
+        runs += own
+    slowest_s, peak_mb = (max(run.get(figure, 0) for run in runs) for figure in ("wall_s", "peak_mb"))
+    label = name.removeprefix("create_").removeprefix("1-")
+    return f"| {label} | {runs[0]['buses']} | {' | '.join(cells)} | {slowest_s:.0f} | {peak_mb:.0f} |", runs
+
+
+def survey(names: list[str], studies: list[str], folder: Path, jobs: int) -> list[dict[str, Any]]:
     print(f"| Grid | Buses | {' | '.join(studies)} | Slowest, s | Peak MB |\n|{' --- |' * (len(studies) + 4)}")
     every = []
-    for name in names:
-        if not (path := folder / f"{name}.json").exists():
-            make_grid(name, path)
-        cells, runs = [], []
-        for study in studies:
-            with tempfile.TemporaryDirectory() as scratch:
-                own = [in_own_process(path, study, {}, Path(scratch, "export.json"))]
-                if own[0].get("details", {}).get("can_tolerate"):
-                    own.append(
-                        in_own_process(path, study, {"existing_violations": "tolerate"}, Path(scratch, "export.json"))
-                    )
-            cells.append("; tolerated: ".join(map(cell, own)))
-            runs += own
-        slowest_s, peak_mb = (max(run.get(figure, 0) for run in runs) for figure in ("wall_s", "peak_mb"))
-        label = name.removeprefix("create_").removeprefix("1-")
-        print(f"| {label} | {runs[0]['buses']} | {' | '.join(cells)} | {slowest_s:.0f} | {peak_mb:.0f} |", flush=True)
-        every += [run for run in runs if "status" in run]
+    with ProcessPoolExecutor(jobs) as pool:
+        for row, runs in pool.map(partial(study_grid, studies=studies, folder=folder), names):
+            print(row, flush=True)
+            every += [run for run in runs if "status" in run]
     return every
 
 
@@ -219,6 +226,7 @@ def main() -> None:
     parser.add_argument("--only", action="append", help="grids whose name holds this text")
     parser.add_argument("--study", action="append", choices=list(STUDIES))
     parser.add_argument("--grids", type=Path, help="a folder that keeps the grids from one survey to the next")
+    parser.add_argument("--jobs", type=int, default=1, help="grids to study at once")
     parser.add_argument("--run", type=json.loads, help=argparse.SUPPRESS)
     asked = parser.parse_args()
     warnings.simplefilter("ignore")
@@ -229,7 +237,7 @@ def main() -> None:
     names = [name for name in (*SIMBENCH, *BUNDLED) if any(text in name for text in asked.only or [""])]
     with tempfile.TemporaryDirectory() as scratch:
         (folder := asked.grids or Path(scratch)).mkdir(exist_ok=True)
-        runs = survey(names, asked.study or list(STUDIES), folder)
+        runs = survey(names, asked.study or list(STUDIES), folder, asked.jobs)
     faulty = sum(bool(run["faults"]) for run in runs)
     print(f"\n{len(runs)} runs, {sum(run['feasible'] for run in runs)} with an answer, and {faulty} with a fault.")
     sys.exit(bool(faulty))

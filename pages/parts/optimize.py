@@ -40,7 +40,7 @@ def optimize_button(posed: AnyProblem, method: Json, hint: str) -> Solved | None
     """The button, progress, and then the answer. `hint` says what a click will do, until there is an answer."""
     run, arguments = Run.named(posed.name), (posed.name, posed.case, posed.scenario)
     earlier = run.value
-    row = st.container(horizontal=True, vertical_alignment="center")
+    row = st.container(horizontal=True, vertical_alignment="center" if earlier is None else "top")
     is_clicked = row.button("Optimize", type="primary", icon=":material/play_arrow:")
     is_clicked |= st.session_state.pop("optimizes_again", False)
     # A link to an answer shows that answer.

@@ -1,6 +1,8 @@
+import pandapower as pp
 from playwright.sync_api import expect
 
 from tests.browser.harness import choose, metric, open_tab, settle
+from tests.utility_nets import changer, substation
 
 
 def press(page, name, role="button"):
@@ -55,3 +57,26 @@ def test_facts_from_a_published_scenario_to_devices_placed_by_hand(page, address
     open_tab(page, "Number of devices")
     press(page, "Trace the cost")
     expect(page.get_by_text("Generation alone")).to_be_visible()
+
+
+def test_a_utility_net_is_tolerated_in_one_click_and_its_controls_are_freed(visit, tmp_path):
+    net = substation(**changer(1, tap_step_percent=0.5))
+    pp.create_sgen(net, 2, 1, sn_mva=8)
+    pp.to_json(net, str(tmp_path / "town.json"))
+    page = visit("reactive")
+    page.get_by_text("Upload your own").click()
+    page.locator("input[type=file]").set_input_files(tmp_path / "town.json")
+    expect(page.get_by_text("Loaded town")).to_be_visible()
+    settle(page)
+    page.get_by_role("button", name="Optimize").click()
+    expect(page.get_by_text("What to try next")).to_be_visible()
+    page.get_by_role("button", name="Tolerate the existing violations").click()
+    expect(page.get_by_text("Move transformer T1 (trafo 0) from position 0 to -1")).to_be_visible()
+    expect(metric(page, "Loss")).to_contain_text("kW")
+    settle(page)
+    page.get_by_text("What may be operated").click()
+    page.get_by_text("inverters", exact=True).first.click()
+    expect(page.get_by_text("2 of the 3 controls may be operated")).to_be_visible()
+    settle(page)
+    page.get_by_role("button", name="Optimize").click()
+    expect(page.get_by_text("Set the reactive power fed in by sgen 0").first).to_be_visible()

@@ -118,6 +118,13 @@ def test_a_freed_transformer_gets_a_changer_and_keeps_its_nameplate():
     assert "0.9 to 1.1 are assumed" in " ".join(result.notes)
 
 
+def test_parallel_transformers_at_different_positions_are_pointed_out():
+    net = substation(**changer(2))
+    net.trafo.loc[1] = net.trafo.loc[0]
+    notes = (gridbee.check("reactive", read(net), {"tap_position": {"trafo 0": at}}).notes for at in (0, -1))
+    assert ["in parallel at different tap positions" in " ".join(own) for own in notes] == [False, True]
+
+
 def test_a_range_for_all_taps_adds_no_positions():
     _, solved, _ = dispatched(substation(**changer(2)), {"tap_range": [0.9, 1.1]})
     assert solved.trafo.tap_pos[0] == -2

@@ -1,7 +1,9 @@
 """A reactive dispatch in words."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
+
+import numpy as np
 
 from gridbee.flow.circuit import Circuit
 from gridbee.flow.operating_limits import NO_FLOW, active_power_violations
@@ -9,8 +11,9 @@ from gridbee.flow.verdict import untyped_changers
 from gridbee.model.actions import in_a_sentence
 from gridbee.model.errors import listed
 from gridbee.model.flow_state import FlowState
+from gridbee.model.grid import Grid
 from gridbee.model.operable import controls_of
-from gridbee.model.types import Json
+from gridbee.model.types import Id, Json
 from gridbee.model.units import power_text
 from gridbee.model.violation import Violation
 from gridbee.problems.reactive.controls import ReactiveControls
@@ -50,6 +53,16 @@ def summary(
     return f"{change}. All limits are met.{mended} {in_a_sentence(actions)}"
 
 
+def _staggered_transformers(grid: Grid) -> list[Id]:
+    branches, node = grid.branches, grid.islands(grid.branches.closed & grid.branches.is_coupler)
+    between: dict[frozenset[int], list[int]] = defaultdict(list)
+    for row in np.flatnonzero(
+        branches.closed & branches.tap_controllable & np.isfinite(branches.tap_position)
+    ).tolist():
+        between[frozenset((node[branches.from_bus[row]], node[branches.to_bus[row]]))].append(row)
+    return [branches.ids[row] for rows in between.values() if np.ptp(branches.tap_position[rows]) for row in rows]
+
+
 def notes(controls: ReactiveControls, after: FlowState | None) -> Iterator[str]:
     """What the answer rests on, and what it leaves alone."""
     grid = controls.circuit.grid
@@ -59,6 +72,11 @@ def notes(controls: ReactiveControls, after: FlowState | None) -> Iterator[str]:
         yield (
             f"The tap changer of {listed(untyped, 6)} has no type, so pandapower ignores its position, and the state "
             "before is the one at neutral. The changer is used here, and the export writes its type where it matters."
+        )
+    if staggered := _staggered_transformers(after.grid) if after else []:
+        yield (
+            f"Transformers {listed(staggered, 6)} run in parallel at different tap positions, which circulates some "
+            "current between them. That is included in the loss and the loadings."
         )
     fixed = Counter(control.group for control in controls_of(grid) if not control.is_free)
     if parts := [
