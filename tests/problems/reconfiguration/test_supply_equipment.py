@@ -18,7 +18,7 @@ from tests.switched_nets import (
     random_switched_net,
     ring_below,
 )
-from tests.utility_nets import exported, loss_mw, read
+from tests.utility_nets import exported, loss_mw, read, regional_net
 
 
 def solve(net, scenario=None, **options):
@@ -148,3 +148,14 @@ def test_the_supply_stays_meshed_in_the_sweep_when_a_feeder_is_shed(seed):
         area = gear.changed(fed=grid.supplied(closed))
         truth = power_flow(grid.with_branches(closed=closed))
         np.testing.assert_allclose(area.voltages_pu(gear.start & area.has_both_ends_fed), truth.v_pu, rtol=0, atol=1e-6)
+
+
+def test_feeders_below_a_network_with_equivalents_and_converters_are_verified():
+    net, busbar = regional_net(), 5
+    near, far = add_bus(net, 20, 1, 0.3), add_bus(net, 20, 2, 0.3)
+    for one, other, closed in ((busbar, near, True), (near, far, True), (busbar, far, False)):
+        tie = add_cable(net, one, other, closed=closed)
+    result = solve(net, {"existing_violations": "tolerate"})
+    assert (result.verified, operated(result)) == (True, {tie: "closed", tie - 1: "open"})
+    with pytest.raises(gridbee.InputError, match="inside a network equivalent"):
+        solve(net, {"switchable": ["xward 0"]})

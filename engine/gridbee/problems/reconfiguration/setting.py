@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from gridbee.model.elements import LiveEnd
-from gridbee.model.errors import InputError
+from gridbee.model.errors import InputError, listed
 from gridbee.model.grid import Grid
 from gridbee.model.options import require
 from gridbee.model.scenarios.reconfiguration import ReconfigurationScenario
@@ -41,6 +41,8 @@ class Setting:
     def _allowed(self) -> Flags:
         branches, equipment, scope = self.case.branches, self.equipment, self.scenario.switchable_scope
         allowed = branches.mask(self.scenario.switchable_branches)
+        inside = branches.ids_at(allowed & ~self.case.counts_loss)
+        require(not inside, f"Branch {listed(inside)} lies inside a network equivalent, and cannot be switched.")
         if scope is not None:
             allowed |= branches.switchable & ~equipment.is_supply
         return allowed | equipment.feeder_lines if scope == "all" else allowed
