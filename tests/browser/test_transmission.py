@@ -59,11 +59,11 @@ def test_facts_from_a_published_scenario_to_devices_placed_by_hand(page, address
     expect(page.get_by_text("Generation alone")).to_be_visible()
 
 
-def test_a_utility_net_is_tolerated_in_one_click_and_its_controls_are_freed(visit, tmp_path):
+def test_a_utility_net_is_tolerated_in_one_click_and_its_controls_are_freed(page, address, tmp_path):
     net = substation(**changer(1, tap_step_percent=0.5))
     pp.create_sgen(net, 2, 1, sn_mva=8)
     pp.to_json(net, str(tmp_path / "town.json"))
-    page = visit("reactive")
+    page.goto(f"{address}/reactive")
     page.get_by_text("Upload your own").click()
     page.locator("input[type=file]").set_input_files(tmp_path / "town.json")
     expect(page.get_by_text("Loaded town")).to_be_visible()

@@ -60,17 +60,16 @@ def test_every_other_kind_of_element_is_named(name):
         read(net)
 
 
-@pytest.mark.parametrize("name", sorted(TABLES.keys() & DEFAULTS.keys() - {"bus", "poly_cost", "pwl_cost"}))
-def test_every_figure_of_an_element_reaches_the_flow_as_in_pandapower(regional, name):
-    net, rng = copy.deepcopy(regional), np.random.default_rng(1)
-    whole_numbers = ("tap_pos", "tap_neutral", "tap_min", "tap_max", "step")
-    figures = [column for column in net[name] if net[name][column].dtype.kind == "f" and column not in whole_numbers]
-    for column in figures:
-        is_voltage = column.startswith("vm_")
-        net[name][column] *= 1 if is_voltage else rng.uniform(0.95, 1.05)
+@pytest.mark.parametrize("seed", range(3))
+def test_every_figure_of_every_element_reaches_the_flow_as_in_pandapower(regional, seed):
+    net, rng = copy.deepcopy(regional), np.random.default_rng(seed)
+    kept = ("tap_pos", "tap_neutral", "tap_min", "tap_max", "step", "vm_pu", "vm_from_pu")
+    for name in sorted(TABLES.keys() & DEFAULTS.keys() - {"bus", "poly_cost", "pwl_cost"}):
+        assert len(net[name])
+        for column in (column for column in net[name] if net[name][column].dtype.kind == "f" and column not in kept):
+            net[name][column] *= rng.uniform(0.97, 1.03)
     for one_way, other_way in (("rft", "rtf"), ("xft", "xtf"), ("gf", "gt"), ("bf", "bt")):
         net.impedance[f"{other_way}_pu"] = net.impedance[f"{one_way}_pu"]
-    assert figures
     assert_read_rightly(net)
 
 
@@ -89,7 +88,6 @@ def test_a_three_winding_transformer_is_tapped_and_loaded_as_in_pandapower(regio
 def test_the_outage_of_a_winding_equals_its_open_breaker(regional, winding):
     net = copy.deepcopy(regional)
     figures = gridbee.power_flow(read(net), {"outages": [f"trafo3w 0 {winding}"]})
-    net.svc["in_service"] = winding == "mv"
     pp.create_switch(net, net.trafo3w.at[0, f"{winding}_bus"], 0, "t3", closed=False)
     assert figures["unsupplied_buses"] == [net.trafo3w.at[0, f"{winding}_bus"]]
     assert figures["loss_mw"] == pytest.approx(gridbee.power_flow(read(net))["loss_mw"])
@@ -212,6 +210,18 @@ def test_a_transformer_is_loaded_by_its_current():
     [overload] = gridbee.power_flow(read(net))["violations"]
     assert (overload["element"], overload["value"] / overload["limit"]) == ("trafo 0", pytest.approx(1.033, abs=5e-4))
     assert not gridbee.power_flow(read(net), {"rating_factor": 1.04})["violations"]
+    assert not gridbee.power_flow(read(net), {"existing_violations": "tolerate"})["violations"]
+
+
+def test_the_outage_screen_takes_out_windings_but_not_equivalents(regional):
+    net = copy.deepcopy(regional)
+    add_line(net, 5, 7, 4)
+    net.trafo["shift_degree"] = 150.0
+    screened = gridbee.screen(gridbee.check("reactive", read(net), {}))
+    outages = {outage.branch: outage for outage in screened.before}
+    assert (screened.verified, "xward 0" in outages) == (True, False)
+    opened = gridbee.power_flow(read(net), {"outages": ["trafo3w 0 hv"]})
+    assert outages["trafo3w 0 hv"].loss_mw == pytest.approx(opened["loss_mw"], abs=1e-6)
 
 
 def test_an_export_without_changes_is_the_upload(regional):

@@ -47,8 +47,8 @@ def net_from_origin(grid: Grid, origin: Origin) -> Net:
     net.f_hz = origin.net.get("f_hz", 50)
     for name, table in ({name: net[name] for name in _ADDED_TO} | unchanged_tables(origin)).items():
         net[name] = table.copy()
-    operated = [key in grid.generators.ids[len(origin.grid.generators) :] for key in origin.grid.resources.ids]
-    was = origin.grid.with_resources_as_generators(np.array(operated, dtype=bool))
+    operated = origin.grid.resources.mask(grid.generators.ids[len(origin.grid.generators) :])
+    was = origin.grid.with_resources_as_generators(operated)
     bus_tables, bus_index = _places(grid.buses.ids, "bus")
     editor = Editor(net, was, grid, np.where(grid.buses.internal, NO_INDEX - np.arange(len(bus_index)), bus_index))
     editor.change_buses()

@@ -11,7 +11,6 @@ from gridbee.flow.batch import BatchFlow, Flows, Setting
 from gridbee.flow.circuit import DEAD, Circuit
 from gridbee.flow.limits import Limits
 from gridbee.flow.operating_limits import network_violations, share_output
-from gridbee.model.elements import LiveEnd
 from gridbee.model.flow_state import FlowState
 from gridbee.model.grid import BASE_MVA, Grid
 from gridbee.model.outage import Effect, Outage
@@ -19,13 +18,12 @@ from gridbee.model.types import Complexes, Flags, Ints
 
 
 def without_branch(grid: Grid, row: int) -> Grid:
-    out = np.arange(len(grid.branches)) == row
-    live_end = np.where(out, LiveEnd.NEITHER, grid.branches.live_end)
-    return grid.with_branches(closed=grid.branches.closed & ~out, live_end=live_end)
+    return grid.with_outages(np.arange(len(grid.branches)) == row)
 
 
 def in_service(grid: Grid) -> Flags:
-    return np.asarray(grid.branches.closed & grid.supplied()[grid.branches.from_bus])
+    """The branches that can fail. The impedance inside a network equivalent is no piece of equipment."""
+    return np.asarray(grid.branches.closed & grid.supplied()[grid.branches.from_bus] & grid.counts_loss)
 
 
 def single_outages(intact: FlowState) -> Iterator[Outage]:
@@ -34,9 +32,10 @@ def single_outages(intact: FlowState) -> Iterator[Outage]:
     splits = _bridges(grid)
     meshed = in_service(grid) & ~splits
     yield from (_split(intact, row) for row in np.flatnonzero(splits).tolist())
-    # Opening a coupler changes the nodes themselves.
-    yield from (_alone(grid, row) for row in np.flatnonzero(meshed & grid.branches.is_coupler).tolist())
-    rows = np.flatnonzero(meshed & (circuit.link_of_branch != DEAD))
+    # Opening a coupler or one winding of a transformer changes the nodes themselves.
+    changes_nodes = grid.branches.is_coupler | grid.is_internal_branch
+    yield from (_alone(grid, row) for row in np.flatnonzero(meshed & changes_nodes).tolist())
+    rows = np.flatnonzero(meshed & ~changes_nodes & (circuit.link_of_branch != DEAD))
     flow, limits = BatchFlow(circuit, [(Setting.IN_SERVICE, circuit.link_of_branch[rows])]), Limits.of(circuit)
     for chunk in flow.chunks(len(rows)):
         flows = flow.solve((rows[chunk, None] != rows).astype(float))
@@ -62,7 +61,7 @@ def _split(intact: FlowState, row: int) -> Outage:
     return Outage(
         branch=grid.branches.ids[row],
         effect=Effect.SPLIT,
-        cut_off_buses=tuple(grid.buses.ids_at(cut_off)),
+        cut_off_buses=tuple(grid.buses.ids_at(cut_off & ~grid.buses.internal)),
         load_lost_mw=float(grid.buses.p_mw[cut_off].sum()),
         generation_lost_mw=float(generated_mw),
     )
@@ -84,7 +83,7 @@ def _judged(row: int, state: FlowState, circuit: Circuit, excess_pu: float) -> O
     outage = Outage(
         branch=state.grid.branches.ids[row],
         effect=Effect.SECURE,
-        v_min_pu=float(np.nanmin(state.v_pu)),
+        v_min_pu=float(np.nanmin(state.bus_v_pu)),
         max_loading=None if math.isnan(max_loading) else max_loading,
         loss_mw=state.loss_mw,
     )

@@ -1,22 +1,34 @@
 """A plain power flow of a case under a scenario."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from gridbee.flow import verdict
+from gridbee.model.grid import Grid
 from gridbee.model.plain import to_plain
 from gridbee.model.scenarios.network import NetworkScenario
+from gridbee.model.tolerance import tolerate
 from gridbee.model.types import Json
 from gridbee.studies.cases import CaseLike, load_grid
 
 NO_CONVERGENCE = "The power flow does not converge: the load is too heavy for this network. Try a lower load scale."
 
 
+def _under(scenario: NetworkScenario, case: Grid) -> Grid:
+    grid = scenario.apply(case)
+    intact = scenario.without_outages().apply(case)
+    if not scenario.tolerates or (state := verdict.power_flow(intact, voltage_dependent=True)) is None:
+        return grid
+    tolerated = tolerate(grid, [state])
+    return replace(tolerated.grid, assumptions=(*grid.assumptions, *tolerated.notes))
+
+
 def power_flow(case: CaseLike, scenario: NetworkScenario | Mapping[str, Any] | None = None) -> Json:
     """pandapower's power flow in figures. Reactive limits are not enforced, and loads may vary with voltage."""
-    grid = NetworkScenario.of(scenario).apply(load_grid(case))
+    grid = _under(NetworkScenario.of(scenario), load_grid(case))
     buses, supplied = grid.buses, grid.supplied()
     state = verdict.power_flow(grid, voltage_dependent=True)
     figures: Json = {

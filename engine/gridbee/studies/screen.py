@@ -51,4 +51,4 @@ def _agrees(intact: FlowState, outage: Outage) -> bool:
     if state is None or outage.loss_mw is None or outage.v_min_pu is None:
         return state is None and outage.effect == Effect.NO_FLOW
     same_loss = math.isclose(state.loss_mw, outage.loss_mw, abs_tol=POWER_TOLERANCE_MVA)
-    return same_loss and math.isclose(np.nanmin(state.v_pu), outage.v_min_pu, abs_tol=VOLTAGE_TOLERANCE_PU)
+    return same_loss and math.isclose(np.nanmin(state.bus_v_pu), outage.v_min_pu, abs_tol=VOLTAGE_TOLERANCE_PU)

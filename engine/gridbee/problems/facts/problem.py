@@ -32,7 +32,7 @@ from gridbee.problems.facts.sizing import Plan, Sizer
 from gridbee.problems.facts.solutions import as_json, solution_of
 from gridbee.problems.network import StudiedNetwork, unreachable_voltages
 
-AUTO_LIMIT_S = 40
+AUTO_LIMIT_S = 35
 EXACT_LIMIT_S = 300
 SETS_A_SECOND_AND_NODE = 600  # a cautious figure, so that what counts as affordable does not depend on the machine
 
