@@ -153,6 +153,8 @@ def faults_of(run: dict[str, Any], upload: Path, export: Path) -> list[str]:
     if (net := solved_by_pandapower(export)) is None:
         return [*faults, "the export does not converge"]
     tolerated = broken_before if run["scenario"]["existing_violations"] == "tolerate" else None
+    if run["problem"] == "reconfiguration" and "their own limits are not enforced" in " ".join(run["notes"]):
+        tolerated = {*(tolerated or ()), *((table, row) for table in ("gen", "ext_grid") for row in net[table].index)}
     positions = net.trafo.tap_pos.dropna().astype(float)
     is_worse = broken_before == set() and run["problem"] != "facts" and loss_mw(net) > loss_mw(present) + 1e-7
     checks = {

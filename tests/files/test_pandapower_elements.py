@@ -229,3 +229,8 @@ def test_an_export_without_changes_is_the_upload(regional):
     net.trafo["owner"] = "north"
     add_line(net, 0, 2, 9, in_service=False)
     assert changed_cells(net, pp.from_json_string(net_json(read(net)))) == set()
+
+
+def test_reconfiguration_names_a_generator_that_is_beyond_its_limit():
+    result = gridbee.solve("reconfiguration", read(networks.example_simple()))
+    assert "not enforced. Generator gen 0 at bus 5 gives" in " ".join(result.notes)

@@ -117,15 +117,7 @@ def verified_result(posed: AnyProblem, request: Request, tried: Attempt) -> Resu
     else:
         verdict = Verdict({}, None, (), answer.violations[0].message if answer.violations else "No solution was found.")
     if (present := _better_present_state(posed, verdict)) is not None:
-        failure = (
-            ""
-            if _is_feasible(verdict) or not verdict.violations
-            else f" It ended with this: {verdict.violations[0].message}"
-        )
-        verdict, note = present, f"The present state is the answer, since the search found nothing better.{failure}"
-        details = {name: value for name, value in answer.details.items() if name != "diagnosis"}
-        claim = present.solution, present.objective, Status.BEST_FOUND, answer.lower_bound, answer.evaluations
-        answer = Answer(*claim, details=details, notes=(note,))
+        answer, verdict = _unchanged(answer, verdict, present), present
         tried = replace(tried, answer=answer)
     feasible = _is_feasible(verdict)
     claims_feasible = answer.status not in (Status.PROVEN_INFEASIBLE, Status.NONE_FOUND)
@@ -147,6 +139,24 @@ def _better_present_state(posed: AnyProblem, verdict: Verdict) -> Verdict | None
         return None
     present = posed.verify(posed.do_nothing())
     return present if _is_feasible(present) else None
+
+
+def _unchanged(answer: Answer, rejected: Verdict, present: Verdict) -> Answer:
+    """The present state in place of a search's answer. A search whose point was infeasible bounds nothing."""
+    note = "The present state is the answer, since the search found nothing better."
+    if rejected.violations:
+        note += f" Its own point is infeasible: {rejected.violations[0].message}"
+    details = {name: value for name, value in answer.details.items() if name != "diagnosis"}
+    bound = answer.lower_bound if _is_feasible(rejected) else None
+    return Answer(
+        present.solution,
+        present.objective,
+        Status.BEST_FOUND,
+        bound,
+        answer.evaluations,
+        details=details,
+        notes=(note,),
+    )
 
 
 def _is_feasible(verdict: Verdict) -> bool:

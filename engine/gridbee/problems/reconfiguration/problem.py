@@ -226,6 +226,7 @@ class Reconfiguration(Problem[Grid, ReconfigurationScenario]):
                 *setting.limits.notes,
                 *remarks.opened_ring(setting, closed, self.before),
                 *remarks.reachable_by_supply_equipment(setting, closed),
+                *remarks.generators_beyond_limits(after.state),
                 *remarks.left_as_given(setting, closed),
             ),
             self.before.state,

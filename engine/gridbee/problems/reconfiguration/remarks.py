@@ -4,7 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from gridbee.flow.circuit import Circuit
+from gridbee.flow.operating_limits import generator_violations, share_output
 from gridbee.model.errors import listed
+from gridbee.model.flow_state import FlowState
 from gridbee.model.types import Flags, Ints
 from gridbee.model.violation import Violation
 from gridbee.problems import advice
@@ -38,7 +41,7 @@ def left_as_given(setting: Setting, closed: Flags) -> list[str]:
             f"The supply equipment is left as it is: {'; '.join(kept)}. Naming a branch frees it {_HOW_TO_FREE}."
         )
     if (others := is_on_loop & ~equipment.is_supply).any():
-        notes.append(f"Branch {_named(setting, others)} lie on loops that nothing may open, which are left closed.")
+        notes.append(f"The loops through branch {_named(setting, others)} cannot be opened, and are left closed.")
     if rings := [row for ring in setting.tolerated_rings if closed[ring].all() for row in ring]:
         notes.append(
             f"The ring through branch {_named(setting, np.array(rings))} was already closed, and is tolerated."
@@ -59,6 +62,20 @@ def opened_ring(setting: Setting, closed: Flags, before: Appraisal) -> list[str]
         f"{_named(setting, np.array(rows))}. Opening a ring can raise the loss. If it may stay closed, tolerate it "
         "(--existing-violations tolerate)."
     ]
+
+
+def generators_beyond_limits(state: FlowState | None) -> list[str]:
+    """Switching is judged by voltages and loadings alone, so a generator that cannot hold its voltage is named."""
+    if state is None:
+        return []
+    units = state.grid.generators
+    if not (np.isfinite([units.q_min, units.q_max, units.v_min, units.v_max]).any() or any(units.capability)):
+        return []
+    circuit = Circuit.of(state.grid)
+    if not (found := generator_violations(share_output(state, circuit), circuit)):
+        return []
+    named = " ".join(violation.message for violation in found[:_MOST_NAMED])
+    return [f"Generators keep their set points here, and their own limits are not enforced. {named}"]
 
 
 def lines_without_switch(setting: Setting) -> Flags:
