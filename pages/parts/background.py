@@ -136,7 +136,7 @@ def _show_progress(job: Job, key: str) -> None:
     elif place > 1 or (place and not job_queue().is_warming_up):
         news = f"Waiting: number {place} in the queue"
     else:
-        news = "Preparing the solver. The very first run compiles it, which can take half a minute."
+        news = "Preparing the solver. The very first run compiles it, which can take 40 seconds."
     with st.container(horizontal=True, vertical_alignment="bottom"):
         st.progress(job.progress.share if job.progress else 0.0, text=plain(news))
         st.button("Cancel", key=f"cancel:{key}", on_click=job.cancel)

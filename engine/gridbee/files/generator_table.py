@@ -34,6 +34,7 @@ def units_from(units: Table, id_column: str, buses: Table) -> Generators:
         in_service=units.flags("in_service"),
         controllable=units.flags("controllable"),
         holds_q=units.flags("holds_q"),
+        is_source=units.flags("is_source"),
         is_load=units.flags("is_load"),
         costs=tuple(_cost(units, row, "", "MW") for row in rows),
         q_costs=tuple(_cost(units, row, "q_", "MVAr") for row in rows),

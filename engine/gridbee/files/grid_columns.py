@@ -92,6 +92,7 @@ NETWORK_BRANCHES = (
     Column("to_switch", "text", ""),
 )
 _UNIT = (
+    Column("is_source", "word", False, YES_NO),
     Column("q_min", default=-math.inf, aliases=("q_min_mvar",), unbounded=True),
     Column("q_max", default=math.inf, aliases=("q_max_mvar",), unbounded=True),
     Column("in_service", "word", True, YES_NO, aliases=("status",)),

@@ -35,10 +35,15 @@ def _taps(before: Grid, after: Grid) -> Iterator[Json]:
     old, new = before.branches, after.branches
     is_numbered = np.isfinite(old.tap_position + new.tap_position)
     change = np.where(is_numbered, new.tap_position - old.tap_position, new.ratio - old.ratio)
-    for row in np.flatnonzero(abs(change) > _SMALLEST_CHANGE).tolist():
+    # The state before takes a changer without a type as being at neutral, wherever the case says that it is.
+    assumed = old.tap_position_at(old.ratio)
+    for row in np.flatnonzero(np.fmax(abs(change), abs(new.ratio - old.ratio)) > _SMALLEST_CHANGE).tolist():
         unit, column = ("position", "tap_position") if is_numbered[row] else ("ratio", "ratio")
         was, now = float(getattr(old, column)[row]), float(getattr(new, column)[row])
         text = f"Move transformer {old.label(row)} from {unit} {was:.5g} to {now:.5g}."
+        if is_numbered[row] and abs(assumed[row] - was) > _SMALLEST_CHANGE:
+            text = text if was != now else f"Keep transformer {old.label(row)} at position {now:.5g}."
+            text += f" The figures before take it as being at {assumed[row]:.5g}."
         yield action("tap", old.ids[row], was, now, unit, text)
 
 
@@ -63,7 +68,7 @@ def _set_points(before: Grid, after: Grid) -> Iterator[Json]:
     ):
         for row in np.flatnonzero(applies & (abs(now - was) > _SMALLEST_CHANGE)).tolist():
             is_drawn = old.is_load[row] and unit != "pu"
-            start, end = ((-1 if is_drawn else 1) * float(figures[row]) + 0.0 for figures in (was, now))
+            start, end = ((-1 if is_drawn else 1) * round(float(figures[row]), 6) + 0.0 for figures in (was, now))
             name = old.label(row) if before.origin is not None else f"generator {old.label(row)}"
             what = f"{kind} {'drawn by' if is_drawn else 'of' if unit == 'pu' else 'fed in by'} {name}"
             text = (

@@ -270,6 +270,7 @@ class Generators(Elements):
     costs: tuple[Cost | None, ...] = ()
     controllable: Flags = column(True, np.bool_)
     holds_q: Flags = column(False, np.bool_)  # an inverter or a load, which never regulates its bus's voltage
+    is_source: Flags = column(False, np.bool_)  # at a slack bus that has such units, they alone balance the power
     is_load: Flags = column(False, np.bool_)  # load scaling applies to it and to its limits
     v_min: Floats = column(math.nan)  # its own voltage limits, which apply as well as its bus's
     v_max: Floats = column(math.nan)

@@ -118,12 +118,16 @@ class Grid:
 
     @property
     def balances(self) -> Flags:
-        """The generators that balance the active power: the first at each slack bus, and the controllable others."""
+        """The generators that balance the active power.
+
+        At each slack bus they are those marked as sources, or without any, the first and the controllable others.
+        """
         units = self.generators
         at_slack = self.holds_voltage & self.is_source[units.bus]
         rows = np.flatnonzero(at_slack)
         is_first = np.isin(np.arange(len(units)), rows[np.unique(units.bus[rows], return_index=True)[1]])
-        return np.asarray(is_first | (at_slack & units.controllable))
+        has_source = np.isin(units.bus, units.bus[at_slack & units.is_source])
+        return np.asarray(at_slack & np.where(has_source, units.is_source, is_first | units.controllable))
 
     @property
     def is_internal_branch(self) -> Flags:

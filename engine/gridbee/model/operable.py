@@ -121,8 +121,8 @@ def _with_finite_ranges(grid: Grid) -> Grid:
     )
     if inverters := units.ids_at(lacks_q & ~units.is_load):
         grid = grid.assuming(
-            f"The case gives no reactive limits for {listed(inverters, 6)}, so each is assumed to reach the reactive "
-            f"power of a power factor of {ASSUMED_POWER_FACTOR:g} at its rating, in both directions."
+            f"Where the case gives no reactive limit, an inverter is assumed to reach a power factor of "
+            f"{ASSUMED_POWER_FACTOR:g} at its rating. That applies to {listed(inverters, 6)}."
         )
     return grid
 

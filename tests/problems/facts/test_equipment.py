@@ -60,6 +60,29 @@ def test_a_generator_stays_within_its_own_voltage_limits():
     assert [violation.kind for violation in beyond.violations] == ["generator voltage"]
 
 
+def test_a_generator_at_the_sources_bus_gets_an_action_and_is_exported():
+    net = one_line(price=50)
+    pp.create_poly_cost(net, pp.create_gen(net, 0, 2, min_p_mw=0, max_p_mw=3), "gen", 20)
+    result, solved, changes = optimal_flow(net)
+    assert (changes, [action["element"] for action in result.details["actions"]]) == ({("gen", "p_mw")}, ["gen 0"])
+    assert result.objective == pytest.approx(50 * solved.res_ext_grid.p_mw[0] + 20 * 3)
+
+
+def test_two_sources_at_one_bus_are_both_dispatched():
+    net = one_line(price=50)
+    pp.create_poly_cost(net, pp.create_ext_grid(net, 0), "ext_grid", 10)
+    net.ext_grid[["min_p_mw", "max_p_mw"]] = 0.0, 20.0
+    result, solved, _ = optimal_flow(net)
+    assert result.objective == pytest.approx(10 * solved.res_ext_grid.p_mw.sum(), abs=1e-4)
+    assert [action["after"] for action in result.details["actions"]] == pytest.approx([0, 4.0788], abs=1e-4)
+
+
+def test_a_unit_without_a_cost_is_brought_within_its_limits():
+    net = one_line()
+    pp.create_sgen(net, 1, 2, controllable=True, min_p_mw=0, max_p_mw=1.5, min_q_mvar=0, max_q_mvar=0)
+    assert optimal_flow(net)[1].sgen.p_mw[0] == 1.5
+
+
 def test_a_flexible_load_is_dispatched_at_its_cost_and_scaled_as_load():
     net = one_line(12, (2, 0.5), price=50)
     pp.create_load(net, 1, 9, controllable=True, min_p_mw=0, max_p_mw=9, min_q_mvar=0, max_q_mvar=0)

@@ -49,6 +49,12 @@ def test_a_changer_without_a_type_is_used_and_gets_one():
     assert "has no type" in " ".join(result.notes)
 
 
+def test_a_position_that_pandapower_ignored_is_among_the_actions():
+    result, _, changes = dispatched(substation(**changer(2, tap_changer_type=None, tap_pos=-2)))
+    assert changes == {("trafo", 0, "tap_changer_type")}
+    assert "Keep transformer T1 (trafo 0) at position -2. The figures before take it as being at 0." in result.summary
+
+
 @pytest.mark.parametrize("method", ["auto", "bees"])
 def test_the_upstream_grid_keeps_its_voltage(method):
     result, solved, changes = dispatched(substation(12, 0.41, **changer(9)), method=method, budget=2000)

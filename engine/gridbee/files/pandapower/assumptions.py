@@ -57,6 +57,13 @@ def _about_elements(tables: Tables) -> Iterator[tuple[str, pd.Series | bool, str
     yield "tcsc", True, "The set point or firing angle of {} stays as the file has it."
     yield "impedance", True, "The sn_mva of {} is taken as the base of its per-unit values, and not as a rating."
     yield "storage", tables["storage"].controllable, "The stored energy of {} is not tracked: a study is of one moment."
+    for name in ("gen", "sgen", "storage", "load"):
+        yield (
+            name,
+            tables[name].controllable & (tables[name].scaling == 0),
+            "A scaling of 0 does not keep {} from being operated. If it is, the export gives it a scaling of 1 and "
+            "the power of the answer.",
+        )
     for name in ("trafo", "trafo3w"):
         yield from ((name, chosen, sentence) for chosen, sentence in _about_tap_changers(tables[name]))
 

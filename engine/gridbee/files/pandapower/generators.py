@@ -23,8 +23,10 @@ def read_generators(tables: Tables, kv: pd.Series, findings: Findings) -> tuple[
     reader, sgen, load = _Reader(tables, kv, findings), tables["sgen"], tables["load"]
     gen = tables["gen"].sort_values("slack", ascending=False, kind="stable")
     generators = [
-        reader.units("ext_grid", tables["ext_grid"].assign(p_mw=0.0, scaling=1.0), v_pu=tables["ext_grid"].vm_pu),
-        reader.units("gen", gen, v_pu=gen.vm_pu, v_min=gen.min_vm_pu, v_max=gen.max_vm_pu),
+        reader.units(
+            "ext_grid", tables["ext_grid"].assign(p_mw=0.0, scaling=1.0), v_pu=tables["ext_grid"].vm_pu, is_source=True
+        ),
+        reader.units("gen", gen, v_pu=gen.vm_pu, v_min=gen.min_vm_pu, v_max=gen.max_vm_pu, is_source=gen.slack),
         reader.units("sgen", sgen[sgen.controllable], holds_q=True),
         *_converters(tables["dcline"], kv),
         _compensators(tables["svc"][tables["svc"].controllable], kv),

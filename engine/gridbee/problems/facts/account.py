@@ -2,9 +2,12 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
+from gridbee.flow.circuit import Circuit
 from gridbee.model.actions import action, actions_between
 from gridbee.model.errors import listed
-from gridbee.model.grid import Grid
+from gridbee.model.flow_state import FlowState
 from gridbee.model.scenarios.facts import HOURS_A_YEAR, SETTING_UNITS
 from gridbee.model.types import Json
 from gridbee.model.violation import Violation
@@ -64,7 +67,7 @@ def figures(baseline: Baseline, answer: Replay) -> Json:
     }
 
 
-def actions(grid: Grid, answer: Replay) -> list[Json]:
+def actions(circuit: Circuit, answer: Replay) -> list[Json]:
     """The devices to install, and then the set points to change."""
     installed = [
         action(
@@ -77,7 +80,25 @@ def actions(grid: Grid, answer: Replay) -> list[Json]:
         )
         for device in answer.devices
     ]
-    return installed + (actions_between(grid, answer.state.grid) if answer.state else [])
+    if answer.state is None:
+        return installed
+    return [*installed, *actions_between(circuit.grid, answer.state.grid), *_shares(circuit, answer.state)]
+
+
+def _shares(circuit: Circuit, state: FlowState) -> list[Json]:
+    """What each of several units at one node must give, where the split matters and no set point decides it."""
+    units, output, found = circuit.units, state.generator_mva[circuit.unit_rows], []
+    has_q_terms = np.array([bool(cost or curve) for cost, curve in zip(units.q_costs, units.capability, strict=True)])
+    for name, unit, sharing, matters, values in (
+        ("active power", "MW", circuit.holds_angle, circuit.holds_angle, output.real),
+        ("reactive power", "MVAr", circuit.holds_voltage, circuit.holds_voltage & has_q_terms, output.imag),
+    ):
+        is_split = (circuit.sum_units(sharing) > 1) & (circuit.sum_units(matters) > 0)
+        for row in np.flatnonzero(sharing & is_split[circuit.unit_node]).tolist():
+            value, bus = round(float(values[row]), 6) + 0.0, circuit.grid.buses.ids[units.bus[row]]
+            text = f"Let generator {units.label(row)} take {value:.4g} {unit} of the {name} at bus {bus}."
+            found.append(action(f"{name} share", units.ids[row], None, value, unit, text))
+    return found
 
 
 def summary(baseline: Baseline, answer: Replay, sought_devices: bool, is_cost: bool) -> str:
@@ -96,7 +117,7 @@ def summary(baseline: Baseline, answer: Replay, sought_devices: bool, is_cost: b
     return f"With {names}, the cost {change} from {baseline.cost_per_h:,.2f} to {total:,.2f} $/h, investment included."
 
 
-def notes(baseline: Baseline, answer: Replay) -> tuple[str, ...]:
+def notes(circuit: Circuit, baseline: Baseline, answer: Replay) -> tuple[str, ...]:
     found = [
         f"Branch {device['branch']} has no rating: its {device['type'].upper()} is sized for "
         f"{device['assumed_rating_mva']:g} MVA (set unrated_mva to change that)."
@@ -107,6 +128,11 @@ def notes(baseline: Baseline, answer: Replay) -> tuple[str, ...]:
         broken = baseline.replay.violations
         named, more = " ".join(item.message for item in broken[:5]), f" And {len(broken) - 5} more." * (len(broken) > 5)
         found.append(f"The smallest violations without devices: {named}{more}")
+    if answer.state is not None and _shares(circuit, answer.state):
+        found.append(
+            "The cost rests on how several units at one bus share its power, which the actions give. A plain power "
+            "flow of the export splits it in its own way."
+        )
     if answer.state is not None:
         generators = answer.state.grid.generators
         added_mw = (answer.state.generator_mva.real - generators.p_mw)[generators.in_service].sum()

@@ -8,12 +8,12 @@ import numpy as np
 
 from gridbee.flow.circuit import DEAD, Circuit
 from gridbee.flow.cone_model import Freedom, add_cone_flow, lower_bound
-from gridbee.flow.program import Expression, Point, Program, pick, scatter
+from gridbee.flow.program import Bounds, Expression, Point, Program, pick, scatter
 from gridbee.model.elements import Cost
 from gridbee.model.errors import listed
 from gridbee.model.grid import BASE_MVA
 from gridbee.model.scenarios.facts import DEFAULT_PRICE_PER_MWH
-from gridbee.model.types import Complexes, Flags
+from gridbee.model.types import Complexes, Flags, Floats
 from gridbee.problems.facts.capability import convex_part
 from gridbee.problems.facts.costs import CostCurves
 
@@ -37,9 +37,9 @@ class Generation:
         units = self._units = circuit.units
         is_dispatched = circuit.holds_angle | (units.controllable & (units.p_min < units.p_max))
         costs, stays, self.notes = _with_assumed_costs(circuit, is_dispatched, price_per_mwh)
-        self.costs = costs
         keeps_p = stays | ~(circuit.holds_angle | units.controllable)
-        self._p_limits = np.where(keeps_p, units.p_mw, units.p_min), np.where(keeps_p, units.p_mw, units.p_max)
+        kept_mw = np.where(stays, np.clip(units.p_mw, units.p_min, units.p_max), units.p_mw)
+        self._p_limits = np.where(keeps_p, kept_mw, units.p_min), np.where(keeps_p, kept_mw, units.p_max)
         self._is_firm = keeps_p | units.holds_q  # even a nearest miss leaves these within their limits
         keeps_q = ~circuit.holds_voltage & ~(units.holds_q & units.controllable)
         self._q_limits = np.where(keeps_q, units.q_mvar, units.q_min), np.where(keeps_q, units.q_mvar, units.q_max)
@@ -116,7 +116,8 @@ class Generation:
         each_q = (node_q / np.maximum(circuit.sum_units(circuit.holds_voltage), 1))[circuit.unit_node]
         q_mvar = np.where(circuit.holds_voltage, BASE_MVA * each_q, self._units.q_mvar)
         q_mvar[self.has_own_q] = BASE_MVA * point.values.get("unit q", np.zeros(0))
-        return np.asarray(BASE_MVA * point.values["p"] + 1j * q_mvar)
+        p_mw = BASE_MVA * point.values["p"]
+        return np.asarray(_onto_limits(p_mw, self._p_limits) + 1j * _onto_limits(q_mvar, self._q_limits))
 
     @property
     def capacity_mw(self) -> float:
@@ -149,6 +150,12 @@ class Generation:
         return lower_bound(program, self._p_costs.add_to(program, p), limit_s)
 
 
+def _onto_limits(outputs: Floats, limits: Bounds) -> Floats:
+    """IPOPT may end a hair's breadth beyond a limit."""
+    within = np.clip(outputs, *limits)
+    return np.where(abs(within - outputs) < 1e-6, within, outputs)
+
+
 def _with_assumed_costs(
     circuit: Circuit, is_dispatched: Flags, price_per_mwh: float | None
 ) -> tuple[list[Cost | None], Flags, tuple[str, ...]]:
@@ -164,9 +171,12 @@ def _with_assumed_costs(
     stays = lacks_cost & ~circuit.holds_angle & ~(has_any & np.isfinite(units.p_max - units.p_min))
     price = DEFAULT_PRICE_PER_MWH if price_per_mwh is None else price_per_mwh
     sentences = (
-        (is_priced, f"The case has no cost for source {{}}, so its energy is priced at {price:g} $/MWh (--price)."),
-        (stays, "The case has no cost for generator {}, so its active power stays as it is."),
-        (lacks_cost & ~is_priced & ~stays, "The case has no cost for {}, so changing its active power costs nothing."),
+        (is_priced, f"These sources have no cost, so their energy is priced at {price:g} $/MWh (--price): {{}}."),
+        (stays, "These units have no cost, so their active power stays as it is, within its limits: {}."),
+        (
+            lacks_cost & ~is_priced & ~stays,
+            "These units have no cost, so their active power is changed at no cost: {}.",
+        ),
     )
     notes = tuple(text.format(listed(units.ids_at(rows), _MOST_NAMED)) for rows, text in sentences if rows.any())
     if price_per_mwh is not None and not is_priced.any():

@@ -127,11 +127,7 @@ class Facts(Problem[Grid, FactsScenario]):
     def solved_case(self, solution: Json) -> Grid:
         completed = self._completed(FactsSolution.of(solution))
         require(completed.generator_p_mw is not None, "There is no dispatch to apply: no power flow was found.")
-        solved = dispatched_grid(self.network.as_given, self.market, completed)
-        assumed = dict(zip(self.circuit.unit_rows.tolist(), self._generation.costs, strict=True))
-        return solved.with_generators(
-            costs=tuple(assumed.get(row, own) for row, own in enumerate(solved.generators.costs))
-        )
+        return dispatched_grid(self.network.as_given, self.market, completed)
 
     def do_nothing(self) -> Json:
         generators = self.circuit.grid.generators
@@ -152,7 +148,7 @@ class Facts(Problem[Grid, FactsScenario]):
         details = account.figures(baseline, answer) | {
             "initial_prices_per_mwh": self._prices(self._bare.size(())),
             "prices_per_mwh": self._prices(plan),
-            "actions": account.actions(self.circuit.grid, answer),
+            "actions": account.actions(self.circuit, answer),
             "can_tolerate": not answer.feasible and self.network.can_tolerate,
         }
         return Verdict(
@@ -162,7 +158,7 @@ class Facts(Problem[Grid, FactsScenario]):
             summary=account.summary(baseline, answer, was_sought and len(self._sizer.offer) > 0, is_cost),
             initial_objective=baseline.cost_per_h,
             details=details,
-            notes=(*self.network.notes, *self._generation.notes, *account.notes(baseline, answer)),
+            notes=(*self.network.notes, *self._generation.notes, *account.notes(self.circuit, baseline, answer)),
             before=baseline.replay.state,
             after=answer.state,
             next_steps=() if answer.feasible else self._next_steps(list(answer.violations)),
