@@ -14,11 +14,11 @@ from lightsim2grid.injectionSweep import InjectionSweepCPP
 from lightsim2grid.network import init_from_matpower
 
 import gridbee
-from gridbee.flow.batch import TOLERANCE_PU, BatchFlow, Setting
 from gridbee.model.grid import BASE_MVA, Grid
 from gridbee.model.types import Complexes, Floats
+from gridbee.network.powerflow.batch import TOLERANCE_PU, BatchFlow, Setting
 from gridbee.optimizers.runner import optimize
-from gridbee.problems.registry import pose
+from gridbee.problems.registry import build_problem
 
 MEMBERS = 2000
 SPREAD_PU = 0.02
@@ -66,7 +66,7 @@ def peer_sweep(grid: Grid, generator_v_pu: Floats, start: Complexes) -> Callable
 
 def measure(name: str) -> None:
     grid = gridbee.load(name)
-    posed, rng = pose("reactive", grid), np.random.default_rng(0)
+    posed, rng = build_problem("reactive", grid), np.random.default_rng(0)
     circuit, controls = posed.circuit, posed.controls
     v_pu = circuit.v_set_pu + rng.uniform(-SPREAD_PU, SPREAD_PU, (MEMBERS, circuit.size))
     held = np.ascontiguousarray(v_pu[:, controls.v_nodes])
@@ -82,7 +82,7 @@ def measure(name: str) -> None:
     ours, ours_all = BatchFlow(circuit, varied[:1]), BatchFlow(circuit, varied)
     peer = peer_sweep(grid, v_pu[:, circuit.unit_node], ours.base.voltage[0])
     difference = abs(peer() - ours.solve(held).voltage).max()
-    landscape = posed.landscape(guided=True)
+    landscape = posed.search_problem(guided=True)
 
     peer_us = best_us(peer, MEMBERS)
     ours_us = (

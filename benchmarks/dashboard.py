@@ -17,8 +17,8 @@ from playwright.sync_api import expect
 
 import gridbee
 from benchmarks.feeder_growth import tied_copies
-from gridbee.files.spreadsheet import zip_of_csv
-from gridbee.files.write_case import case_tables
+from gridbee.files.tables.spreadsheet import zip_of_csv
+from gridbee.files.tables.write import case_tables
 from tests.browser.harness import metric, new_visitor, running_browser, running_server, settle
 
 VISITORS = 8

@@ -8,7 +8,7 @@ import numpy as np
 import gridbee
 from gridbee.model.fleet import Fleet
 from gridbee.optimizers.runner import optimize
-from gridbee.problems.registry import pose
+from gridbee.problems.registry import build_problem
 
 SINGLE_HOUR = ("ed3", "ed6", "ed10mf", "ed10mfvp", "ed13", "ed15", "ed40", "ed140")
 DEMANDS_SWEPT = 21
@@ -73,7 +73,7 @@ def growth() -> None:
     print(f"\n{'units':>6}{'us a bees evaluation':>22}{'ns a unit':>11}{'exact, s':>10}  status")
     for copies in COPIES:
         fleet = copies_of(gridbee.load("ed40"), copies)
-        landscape, times = pose("dispatch", fleet).landscape(guided=True), []
+        landscape, times = build_problem("dispatch", fleet).search_problem(guided=True), []
         for seed in range(3):
             started = time.process_time()
             optimize("bees", landscape, budget=GROWTH_BUDGET, seed=seed)

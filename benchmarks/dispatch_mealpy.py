@@ -16,7 +16,7 @@ import numpy as np
 import gridbee
 from gridbee.model.fleet import Fleet
 from gridbee.optimizers.runner import optimize
-from gridbee.problems.registry import pose
+from gridbee.problems.registry import build_problem
 
 HERE = Path(__file__).resolve().parent
 ENVIRONMENT = HERE.parent / ".venv-mealpy"
@@ -37,9 +37,9 @@ def theirs(fleet: Fleet, method: str, seed: int) -> list[float]:
 
 
 def ours(fleet: Fleet, method: str, moves: str, seed: int) -> list[float]:
-    problem, guided = pose("dispatch", fleet), moves == "guided"
+    problem, guided = build_problem("dispatch", fleet), moves == "guided"
     problem.warm_up(method)
-    landscape, parameters = problem.landscape(guided), problem.parameters(method, None, guided)
+    landscape, parameters = problem.search_problem(guided), problem.parameters(method, None, guided)
     started = time.process_time()
     outcome = optimize(method, landscape, budget=BUDGET, seed=seed, parameters=parameters)
     seconds = time.process_time() - started

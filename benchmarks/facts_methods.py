@@ -3,8 +3,8 @@
 import statistics
 
 import gridbee
-from gridbee.model.published.idris import STUDIES
 from gridbee.model.result import Result
+from gridbee.papers.published.idris import STUDIES
 
 NINE_BUS = [name for name, study in STUDIES.items() if study.case == "ieee9"]
 CONGESTED = "30-bus x1.30"

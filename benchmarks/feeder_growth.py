@@ -7,8 +7,8 @@ import time
 
 import gridbee
 from gridbee.model.grid import Grid
-from gridbee.model.stacking import stacked
-from gridbee.model.ties import Tie, with_ties
+from gridbee.network.verification.stacking import stacked
+from gridbee.problems.reconfiguration.ties import Tie, with_ties
 
 COPIES = (1, 10, 74)
 OPTIMUM_KW = 280.1932

@@ -5,8 +5,8 @@ import statistics
 import gridbee
 from gridbee.model.request import Request
 from gridbee.optimizers.registry import OPTIMIZERS
-from gridbee.problems.registry import pose
-from gridbee.studies.solve import attempt
+from gridbee.problems.registry import build_problem
+from gridbee.problems.solving import attempt
 
 BEST_KNOWN_KW = {
     16: 466.1267,
@@ -21,7 +21,7 @@ BEST_KNOWN_KW = {
 
 
 def trials(size: int, seeds: int, preset: str | None = None, **request: object) -> str:
-    posed = pose("reconfiguration", gridbee.load(f"feeder{size}"))
+    posed = build_problem("reconfiguration", gridbee.load(f"feeder{size}"))
     parameters = {"preset": preset} if preset else None
     tried = [attempt(posed, Request.of({"seed": seed, **request}), parameters) for seed in range(seeds)]
     hits = sum(one.answer.objective < BEST_KNOWN_KW[size] + 1e-3 for one in tried)

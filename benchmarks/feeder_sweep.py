@@ -8,10 +8,10 @@ import numpy as np
 import power_grid_model as pgm
 
 import gridbee
-from gridbee.flow.verdict import run_pandapower, to_net
 from gridbee.model.grid import BASE_MVA, Grid
-from gridbee.problems.reconfiguration.enumeration import configurations
-from gridbee.problems.registry import pose
+from gridbee.network.verification.power_flow import run_pandapower, to_net
+from gridbee.problems.reconfiguration.search.enumeration import configurations
+from gridbee.problems.registry import build_problem
 
 SAMPLE = 5000
 PANDAPOWER_SAMPLE = 20
@@ -56,7 +56,7 @@ def peer_batch(grid: Grid, closed: Any, method: Any) -> Callable[[], Any]:
 
 def main() -> None:
     grid = gridbee.load("feeder33")
-    gear = pose("reconfiguration", grid).gear
+    gear = build_problem("reconfiguration", grid).gear
     every = np.concatenate(list(configurations(gear)))
     # The peer spends its whole iteration limit on a configuration without a solution, so those are left out.
     solvable = every[np.isfinite(gear.measure(every)[:, 0])]

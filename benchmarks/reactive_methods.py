@@ -10,8 +10,8 @@ import gridbee
 from gridbee.model.request import Request
 from gridbee.model.result import Status
 from gridbee.optimizers.registry import OPTIMIZERS
-from gridbee.problems.registry import pose
-from gridbee.studies.solve import attempt
+from gridbee.problems.registry import build_problem
+from gridbee.problems.solving import attempt
 
 CASES = (
     ("ieee14", None),
@@ -37,7 +37,7 @@ def exact_table() -> None:
 
 
 def optimizer_table(trials: int) -> None:
-    posed = pose("reactive", gridbee.load("ieee57"))
+    posed = build_problem("reactive", gridbee.load("ieee57"))
     optimum = gridbee.solve("reactive", "ieee57", {"tap_step": 0}, method="exact").objective
     print(f"\n{'ieee57':24}{'feasible':>10}{'best':>9}{'mean':>9}{'worst':>9}{'mean above':>12}{'s a trial':>11}")
     for method, moves in [

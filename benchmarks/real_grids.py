@@ -43,7 +43,7 @@ STUDIES: dict[str, tuple[str, dict[str, Any]]] = {
     "opf": ("facts", {"max_devices": 0}),
     "facts": ("facts", {}),
 }
-MOST_S, MOST_MB, MOST_BUSES_TIMED = 60, 1000, 1000
+MAX_S, MAX_MB, MAX_BUSES_TIMED = 60, 1000, 1000
 OPERATED = {
     "reconfiguration": {"switch.closed", "line.in_service"},
     "reactive": {
@@ -143,8 +143,8 @@ def faults_of(run: dict[str, Any], upload: Path, export: Path) -> list[str]:
     present = solved_by_pandapower(upload)
     broken_before = broken_limits(present) if present else None
     faults = [] if run["verified"] else ["not verified"]
-    if run["buses"] <= MOST_BUSES_TIMED:
-        faults += ["too slow"] * (run["wall_s"] > MOST_S) + ["too large"] * (run["peak_mb"] > MOST_MB)
+    if run["buses"] <= MAX_BUSES_TIMED:
+        faults += ["too slow"] * (run["wall_s"] > MAX_S) + ["too large"] * (run["peak_mb"] > MAX_MB)
     if not run["feasible"]:
         names_slack = any(violation["kind"] in ("generator P", "capacity") for violation in run["violations"])
         return faults + ["no answer, though the present state is feasible"] * (

@@ -2,12 +2,12 @@
 
 import streamlit as st
 
-from gridbee.problems.registry import pose
+from gridbee.problems.registry import build_problem
 from pages.parts.case_picker import pick_case
 from pages.parts.compare_tab import compare_tab
-from pages.parts.dispatch_editor import edit_fleet
-from pages.parts.dispatch_scenario import pick_scenario
-from pages.parts.dispatch_view import check_tab, curves_tab, demand_tab, outputs_tab, show_dispatch
+from pages.parts.dispatch.editor import edit_fleet
+from pages.parts.dispatch.scenario import pick_scenario
+from pages.parts.dispatch.view import check_tab, curves_tab, demand_tab, outputs_tab, show_dispatch
 from pages.parts.downloads import downloads_tab
 from pages.parts.frame import lazy_tabs, page
 from pages.parts.method_picker import pick_method
@@ -30,7 +30,7 @@ with page("Economic dispatch"):
         if warning:
             st.warning(warning)
         scenario = pick_scenario(case, fleet)
-        posed = pose("dispatch", fleet, scenario)
+        posed = build_problem("dispatch", fleet, scenario)
         solved = optimize_button(posed, pick_method(posed), "Finds the cheapest outputs that meet the demand.")
         answer = None if solved is None or solved.is_stale else solved.result
         show_dispatch(fleet, scenario.apply(fleet).demand_mw, answer)

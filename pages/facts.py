@@ -4,7 +4,11 @@ import pandas as pd
 import streamlit as st
 
 from gridbee.figures.common import voltage_profile
-from gridbee.figures.facts import (
+from gridbee.figures.layout import layout_of
+from gridbee.model.grid import Grid
+from gridbee.model.result import Result
+from gridbee.problems.facts.decisions import loadability
+from gridbee.problems.facts.figures import (
     cost_chart,
     facts_diagram,
     loadability_chart,
@@ -12,20 +16,16 @@ from gridbee.figures.facts import (
     price_chart,
     result_tables,
 )
-from gridbee.figures.layout import layout_of
-from gridbee.model.grid import Grid
-from gridbee.model.result import Result
-from gridbee.model.scenarios.facts import FactsScenario
 from gridbee.problems.facts.problem import Facts
-from gridbee.studies.devices import loadability
+from gridbee.problems.facts.scenario import FactsScenario
 from gridbee.studies.sweep import sweep
 from pages.parts.background import run_button
 from pages.parts.case_picker import pick_case
 from pages.parts.compare_tab import compare_tab
 from pages.parts.controls import edit_controls
 from pages.parts.downloads import downloads_tab
-from pages.parts.facts_scenario import forget_edited_study, pick_scenario, pick_study
-from pages.parts.facts_view import at_once_or_on_click, show_figures, show_network, what_if_tab, without_devices
+from pages.parts.facts.scenario import forget_edited_study, pick_scenario, pick_study
+from pages.parts.facts.view import at_once_or_on_click, show_figures, show_network, what_if_tab, without_devices
 from pages.parts.frame import lazy_tabs, page, show_chart
 from pages.parts.memo import remembered
 from pages.parts.method_picker import pick_method

@@ -6,8 +6,13 @@ from collections.abc import Iterable
 import pandas as pd
 import streamlit as st
 
-from gridbee.figures.papers import experiment_chart
-from gridbee.files.reproduction_tables import (
+from gridbee.papers.effort import Means
+from gridbee.papers.figures import experiment_chart
+from gridbee.papers.published.catalogue import PAPERS
+from gridbee.papers.published.paper import Experiment, Paper
+from gridbee.papers.reproduce import reproduce_with
+from gridbee.papers.reproduction import Outcome, Reproduction, Row
+from gridbee.papers.tables import (
     Table,
     flat_table,
     overview_table,
@@ -15,11 +20,6 @@ from gridbee.files.reproduction_tables import (
     printed_overview_table,
     rows_table,
 )
-from gridbee.model.published.catalogue import PAPERS
-from gridbee.model.published.paper import Experiment, Paper
-from gridbee.model.reproduction import Outcome, Reproduction, Row
-from gridbee.studies.papers.effort import Means
-from gridbee.studies.papers.reproduce import reproduce_with
 from pages.parts.background import run_button
 from pages.parts.downloads import download, download_table
 from pages.parts.frame import page, show_chart

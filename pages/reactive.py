@@ -4,13 +4,13 @@ import pandas as pd
 import streamlit as st
 
 from gridbee.figures.common import voltage_profile
-from gridbee.figures.controls import action_table
-from gridbee.figures.reactive import reactive_power_chart, trade_off_chart
-from gridbee.figures.transmission import flow_tables
 from gridbee.model.grid import Grid
 from gridbee.model.result import Result
-from gridbee.model.scenarios.reactive import ReactiveScenario
+from gridbee.network.figures.controls import action_table
+from gridbee.network.figures.transmission import flow_tables
+from gridbee.problems.reactive.figures import reactive_power_chart, trade_off_chart
 from gridbee.problems.reactive.problem import Reactive
+from gridbee.problems.reactive.scenario import ReactiveScenario
 from gridbee.studies.sweep import sweep
 from pages.parts.background import run_button
 from pages.parts.case_picker import pick_case
@@ -20,8 +20,8 @@ from pages.parts.downloads import downloads_tab
 from pages.parts.frame import lazy_tabs, page, show_chart
 from pages.parts.method_picker import pick_method
 from pages.parts.optimize import optimize_button, show_runs, show_violations
-from pages.parts.reactive_scenario import edit_ranges, pick_scenario
-from pages.parts.reactive_view import check_tab, checked, show_figures, show_network, what_if_tab
+from pages.parts.reactive.scenario import edit_ranges, pick_scenario
+from pages.parts.reactive.view import check_tab, checked, show_figures, show_network, what_if_tab
 from pages.parts.text import show_table
 from pages.parts.transmission_view import current, folded_tables, outages_tab, shows_after, with_answer
 

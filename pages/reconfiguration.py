@@ -3,22 +3,22 @@
 import streamlit as st
 
 from gridbee.figures.common import voltage_profile
-from gridbee.figures.reconfiguration import result_tables
 from gridbee.model.grid import Grid
 from gridbee.model.result import Result
-from gridbee.problems.registry import pose
+from gridbee.problems.reconfiguration.figures import result_tables
+from gridbee.problems.registry import build_problem
 from pages.parts.case_picker import pick_case
 from pages.parts.compare_tab import compare_tab
 from pages.parts.downloads import downloads_tab
-from pages.parts.feeder_decisions import outages_tab, plan_tab, trade_offs_tab
-from pages.parts.feeder_profile import profile_tab
-from pages.parts.feeder_scenario import offer_every_line, pick_scenario
-from pages.parts.feeder_view import show_feeder
 from pages.parts.frame import lazy_tabs, page, show_chart
 from pages.parts.method_picker import pick_method
 from pages.parts.optimize import optimize_button, show_runs
+from pages.parts.reconfiguration.decisions import outages_tab, plan_tab, trade_offs_tab
+from pages.parts.reconfiguration.profile import profile_tab
+from pages.parts.reconfiguration.scenario import offer_every_line, pick_scenario
+from pages.parts.reconfiguration.tie_editor import edit_ties
+from pages.parts.reconfiguration.view import show_feeder
 from pages.parts.text import show_table
-from pages.parts.tie_editor import edit_ties
 
 
 def details_tab(case: Grid, shown: Result) -> None:
@@ -33,7 +33,7 @@ def details_tab(case: Grid, shown: Result) -> None:
 with page("Feeder reconfiguration"):
     case = edit_ties(pick_case("reconfiguration", "feeder33"))
     scenario = pick_scenario(case)
-    posed = pose("reconfiguration", case, scenario)
+    posed = build_problem("reconfiguration", case, scenario)
     solved = optimize_button(posed, pick_method(posed), "Finds the switches to open for the least loss within limits.")
     offer_every_line(solved)
     shown = show_feeder(case, scenario, solved)

@@ -5,9 +5,9 @@ from itertools import combinations, product
 import networkx as nx
 import numpy as np
 
-from gridbee.flow.verdict import power_flows
 from gridbee.model.elements import Branches, Buses, BusKind, Generators
 from gridbee.model.grid import Grid
+from gridbee.network.verification.power_flow import power_flows
 
 
 def random_feeder(seed, buses=9, ties=3, sources=1, generation=False, utility=False):

@@ -10,8 +10,8 @@ import streamlit as st
 from streamlit import runtime
 from streamlit.runtime.scriptrunner import get_script_run_ctx
 
-from gridbee.studies.job_worker import CANCELLED, DONE
-from gridbee.studies.jobs import Job, JobQueue, pickled_call
+from gridbee.runtime.job_worker import CANCELLED, DONE
+from gridbee.runtime.jobs import Job, JobQueue, pickled_call
 from gridbee.studies.warm_up import warm_up
 from pages.parts.frame import guarded
 from pages.parts.memo import key_of, shared_memo

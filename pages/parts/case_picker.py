@@ -9,9 +9,10 @@ from gridbee.files.catalogue import bundled_cases
 from gridbee.files.limits import MAX_BUSES, MAX_BYTES, MAX_UNITS
 from gridbee.files.load import SUFFIXES, is_table, load_case, read_case
 from gridbee.files.summary import case_summary
-from gridbee.files.template import template
 from gridbee.model.errors import InputError
-from gridbee.problems.registry import pose
+from gridbee.problems.registry import about as about_problem
+from gridbee.problems.registry import build_problem
+from gridbee.studies.template import template
 from pages.parts.memo import remembered
 from pages.parts.network_scenario import forget_ids
 from pages.parts.text import bullets, plain
@@ -70,7 +71,7 @@ def _take_upload(problem: str) -> None:
     together = {name: content for name, content in files.items() if is_table(name)} if is_table(newest) else {}
     try:
         case = read_case(together or {newest: files[newest]})
-        pose(problem, case, {"demand_mw": 0} if problem == "dispatch" else None)  # the page supplies a demand
+        build_problem(problem, case, about_problem(problem).any_scenario)
     except InputError as error:
         st.session_state[f"refusal:{problem}"] = str(error)
         return

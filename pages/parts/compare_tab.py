@@ -6,13 +6,13 @@ from typing import Any
 import pandas as pd
 import streamlit as st
 
-from gridbee.figures.comparison import box_chart, convergence_chart, success_chart
-from gridbee.files.comparison_tables import pairs_table, summary_csv, summary_latex, summary_table, trials_csv
-from gridbee.model.comparison import Comparison
 from gridbee.model.options import Options
 from gridbee.optimizers.registry import OPTIMIZERS
-from gridbee.problems.registry import pose
-from gridbee.studies.compare import compare
+from gridbee.problems.registry import build_problem
+from gridbee.studies.comparison.compare import compare
+from gridbee.studies.comparison.figures import box_chart, convergence_chart, success_chart
+from gridbee.studies.comparison.results import Comparison
+from gridbee.studies.comparison.tables import pairs_table, summary_csv, summary_latex, summary_table, trials_csv
 from pages.parts.background import run_button
 from pages.parts.downloads import download
 from pages.parts.frame import show_chart
@@ -25,7 +25,7 @@ _USUAL_TRIALS = 10
 
 def compare_tab(problem: str, case: Any, scenario: Options) -> None:
     most = limits()
-    usual_budget = min(pose(problem, case, scenario).default_budget, most.budget)
+    usual_budget = min(build_problem(problem, case, scenario).default_budget, most.budget)
     st.caption("Each method runs many times with the same budget. Every answer is verified, then they are ranked.")
     methods = st.multiselect("Methods", list(OPTIMIZERS), _USUAL_METHODS, **_kept("methods"))
     with st.container(horizontal=True):

@@ -5,11 +5,11 @@ from typing import TypeVar
 
 import streamlit as st
 
-from gridbee.figures.controls import control_table
 from gridbee.model.grid import Grid
-from gridbee.model.operable import controls_of
 from gridbee.model.plain import digest
-from gridbee.model.scenarios.transmission import TransmissionScenario
+from gridbee.network.figures.controls import control_table
+from gridbee.network.operable import controls_of
+from gridbee.network.transmission_scenario import TransmissionScenario
 from pages.parts.link import linked, put_in_link
 from pages.parts.memo import remembered
 

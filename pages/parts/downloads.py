@@ -9,7 +9,7 @@ import pandas as pd
 import streamlit as st
 
 from gridbee.files.matpower.write import function_name
-from gridbee.files.spreadsheet import csv_bytes, workbook_bytes, zip_of_csv
+from gridbee.files.tables.spreadsheet import csv_bytes, workbook_bytes, zip_of_csv
 from gridbee.model.grid import Grid
 from gridbee.model.result import Result
 from gridbee.studies.export import export_bytes, report_bytes, result_tables

@@ -10,6 +10,7 @@ import streamlit as st
 from streamlit.errors import StreamlitPageNotFoundError
 
 from gridbee.model.errors import InputError
+from gridbee.problems.registry import PROBLEMS, about
 from pages.parts.link import enter_page, note_bound_values
 from pages.parts.settings import secret
 from pages.parts.text import plain
@@ -23,10 +24,7 @@ class Page(NamedTuple):
 
 PAGES = (
     Page("pages/home.py", "Home", ":material/hive:"),
-    Page("pages/reconfiguration.py", "Reconfiguration", ":material/account_tree:"),
-    Page("pages/dispatch.py", "Dispatch", ":material/factory:"),
-    Page("pages/reactive.py", "Reactive power", ":material/electric_bolt:"),
-    Page("pages/facts.py", "FACTS", ":material/settings_input_component:"),
+    *(Page(f"pages/{name}.py", about(name).title, about(name).icon) for name in PROBLEMS),
     Page("pages/papers.py", "Papers", ":material/menu_book:"),
     Page("pages/runs.py", "Saved runs", ":material/folder_open:"),
 )

@@ -7,7 +7,7 @@ from typing import Any
 import streamlit as st
 from streamlit.errors import StreamlitAPIException
 
-_MOST_CHARACTERS = 4000
+_MAX_CHARACTERS = 4000
 
 
 def enter_page(title: str) -> None:
@@ -45,7 +45,7 @@ def linked(name: str) -> Any:
 def put_in_link(name: str, value: Any) -> None:
     """An empty value is left out."""
     written = json.dumps(value, separators=(",", ":")) if value else ""
-    if len(written) > _MOST_CHARACTERS:
+    if len(written) > _MAX_CHARACTERS:
         st.sidebar.caption("These edits are too long for a link. Share a saved run instead.")
         written = ""
     if written and st.query_params.get(name) != written:

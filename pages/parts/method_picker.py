@@ -7,7 +7,8 @@ import streamlit as st
 
 from gridbee.model.types import Json
 from gridbee.optimizers.registry import OPTIMIZERS
-from gridbee.studies.solve import METHODS, AnyProblem
+from gridbee.problems.base import AnyProblem
+from gridbee.problems.solving import METHODS
 from pages.parts.link import linked, put_in_link
 from pages.parts.settings import limits
 

@@ -9,19 +9,20 @@ import pandas as pd
 import streamlit as st
 
 from gridbee.figures.common import convergence
-from gridbee.figures.controls import action_table
 from gridbee.model.plain import digest
 from gridbee.model.result import NEXT_STEPS, Result
 from gridbee.model.types import Json
+from gridbee.network.figures.controls import action_table
 from gridbee.optimizers.registry import OPTIMIZERS
-from gridbee.studies.solve import AnyProblem, solve
+from gridbee.problems.base import AnyProblem
+from gridbee.studies.solve import solve
 from pages.parts.background import Run, warm_up_once
 from pages.parts.frame import after_page, guarded, show_chart
 from pages.parts.link import linked, put_in_link
 from pages.parts.network_scenario import tolerate_existing_violations
 from pages.parts.text import bullets, plain, show_table
 
-_MOST_RUNS_KEPT = 30
+_MAX_RUNS_KEPT = 30
 _FLAGS = re.compile(r" \((--|shunt_ranges)[^)]*\)")  # notes name the command's flags, which a page does not have
 
 
@@ -128,6 +129,6 @@ def show_runs(solved: Solved | None) -> None:
 def _runs(inputs: str, run_key: str, result: Result) -> list[Result]:
     kept: dict[str, tuple[str, Result]] = st.session_state.setdefault(f"runs:{result.problem}", {})
     kept[run_key] = inputs, replace(result, before=None, after=None)
-    while len(kept) > _MOST_RUNS_KEPT:
+    while len(kept) > _MAX_RUNS_KEPT:
         del kept[next(iter(kept))]
     return [own for own_inputs, own in kept.values() if own_inputs == inputs]

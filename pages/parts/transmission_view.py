@@ -6,8 +6,8 @@ from typing import Any
 import pandas as pd
 import streamlit as st
 
-from gridbee.figures.outages import outage_chart, outage_table
 from gridbee.model.result import Result
+from gridbee.network.figures.outages import outage_chart, outage_table
 from gridbee.studies.screen import screen
 from pages.parts.background import run_button
 from pages.parts.downloads import download_table

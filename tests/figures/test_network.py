@@ -3,7 +3,7 @@ import pytest
 
 import gridbee
 from gridbee.figures.layout import layout_of
-from gridbee.figures.reconfiguration import feeder_diagram
+from gridbee.problems.reconfiguration.figures import feeder_diagram
 
 
 @pytest.mark.parametrize("size", [16, 33, 69, 70, 84, 118, 136, 415])

@@ -11,12 +11,12 @@ from hypothesis import strategies as st
 import gridbee
 from gridbee.files.load import read_case
 from gridbee.files.matpower.write import m_file, mat_file
-from gridbee.files.spreadsheet import csv_bytes, workbook_bytes, zip_of_csv
 from gridbee.files.stored_case import restore_case, store_case
-from gridbee.files.write_case import case_tables
-from gridbee.flow.net_json import net_json
-from gridbee.flow.verdict import power_flow
+from gridbee.files.tables.spreadsheet import csv_bytes, workbook_bytes, zip_of_csv
+from gridbee.files.tables.write import case_tables
 from gridbee.model.plain import digest, to_plain
+from gridbee.network.verification.net_json import net_json
+from gridbee.network.verification.power_flow import power_flow
 from gridbee.studies.saved_run import read_run, run_bytes
 from tests.feeders import random_feeder
 from tests.files.equipped import assert_same

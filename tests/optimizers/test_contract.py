@@ -10,11 +10,11 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from gridbee.optimizers import tally
+from gridbee.optimizers import evaluator as tally
 from gridbee.optimizers.clock import Cancelled, Clock
+from gridbee.optimizers.interface import Kind, SearchProblem, Space
 from gridbee.optimizers.registry import OPTIMIZERS
 from gridbee.optimizers.runner import optimize
-from gridbee.optimizers.seam import Kind, Landscape, Space
 
 every_method = pytest.mark.parametrize("method", OPTIMIZERS)
 MIXED = Space(
@@ -36,7 +36,7 @@ def nudge_first(rows, rng):
 
 
 def fingerprints():
-    landscape = Landscape(MIXED, distance, nudge_first)
+    landscape = SearchProblem(MIXED, distance, nudge_first)
     runs = {method: optimize(method, landscape, budget=700, seed=3) for method in OPTIMIZERS}
     return json.dumps({method: [run.best.tolist(), run.history] for method, run in runs.items()})
 
@@ -52,7 +52,7 @@ def test_scores_exactly_the_budget_inside_the_space(method, moves, budget):
         seen.append(rows.copy())
         return distance(rows)
 
-    outcome = optimize(method, Landscape(MIXED, evaluate, moves), budget=budget, seed=0)
+    outcome = optimize(method, SearchProblem(MIXED, evaluate, moves), budget=budget, seed=0)
     rows = np.concatenate(seen)
     assert len(rows) == outcome.evaluations == budget
     assert ((MIXED.lower <= rows) & (rows <= MIXED.upper)).all()
@@ -77,7 +77,7 @@ def test_slicing_slow_batches_changes_nothing(monkeypatch):
 
 @every_method
 def test_seeds_differ(method):
-    histories = {optimize(method, Landscape(MIXED, distance), budget=200, seed=seed).history for seed in range(3)}
+    histories = {optimize(method, SearchProblem(MIXED, distance), budget=200, seed=seed).history for seed in range(3)}
     assert len(histories) == 3
 
 
@@ -86,14 +86,14 @@ def test_a_cheap_infeasible_point_never_wins(method):
     def evaluate(rows):
         return 1e6 * rows[:, 0], np.maximum(0, 4 - rows[:, 0]) * 1e-9
 
-    outcome = optimize(method, Landscape(MIXED, evaluate), budget=1500, seed=0)
+    outcome = optimize(method, SearchProblem(MIXED, evaluate), budget=1500, seed=0)
     assert outcome.violation == 0
     assert 4 <= outcome.best[0] < 4.3
 
 
 @every_method
 def test_without_a_feasible_point_the_least_violation_wins(method):
-    outcome = optimize(method, Landscape(MIXED, lambda rows: (rows[:, 0], 6 - rows[:, 0])), budget=2000, seed=0)
+    outcome = optimize(method, SearchProblem(MIXED, lambda rows: (rows[:, 0], 6 - rows[:, 0])), budget=2000, seed=0)
     assert outcome.history == ()
     assert 1 <= outcome.violation < 1.3
 
@@ -106,8 +106,8 @@ def test_survives_candidates_that_cannot_be_scored(method):
     def half(rows):
         return tuple(np.where(rows[:, 0] < 0, np.inf, score) for score in distance(rows))
 
-    assert optimize(method, Landscape(MIXED, nothing), budget=500, seed=0).violation == np.inf
-    assert optimize(method, Landscape(MIXED, half), budget=500, seed=0).violation == 0
+    assert optimize(method, SearchProblem(MIXED, nothing), budget=500, seed=0).violation == np.inf
+    assert optimize(method, SearchProblem(MIXED, half), budget=500, seed=0).violation == 0
 
 
 @every_method
@@ -116,14 +116,14 @@ def test_keeps_the_start_and_the_repairs(method):
         rows[:, 1] = 2.25
         return distance(rows)
 
-    outcome = optimize(method, Landscape(MIXED, repairing, start=TARGET[None]), budget=300, seed=0)
+    outcome = optimize(method, SearchProblem(MIXED, repairing, start=TARGET[None]), budget=300, seed=0)
     assert outcome.best.tolist() == [1.5, 2.25, 7, 5, 7, 1]
     assert TARGET[1] == 2.1
 
 
 @every_method
 def test_guided_moves_are_used(method):
-    landscape = Landscape(MIXED, distance, lambda rows, rng: np.tile(TARGET, (len(rows), 1)))
+    landscape = SearchProblem(MIXED, distance, lambda rows, rng: np.tile(TARGET, (len(rows), 1)))
     assert optimize(method, landscape, budget=400, seed=0).objective == 0
     assert optimize(method, replace(landscape, guided_moves=None), budget=400, seed=0).objective > 0
 
@@ -144,7 +144,7 @@ def rosenbrock(x):
 @pytest.mark.parametrize("function", [sphere, rastrigin, rosenbrock])
 def test_beats_random_sampling_on_standard_functions(method, function):
     space = Space(np.full(8, -4.0), np.full(8, 7.0), np.zeros(8, dtype=np.int64))
-    landscape = Landscape(space, lambda rows: (function(rows), np.zeros(len(rows))))
+    landscape = SearchProblem(space, lambda rows: (function(rows), np.zeros(len(rows))))
     found = [optimize(method, landscape, budget=5000, seed=seed).objective for seed in range(3)]
     sampled = function(np.random.default_rng(0).uniform(-4, 7, (15000, 8))).reshape(3, -1).min(axis=1)
     assert np.median(found) < np.median(sampled)
@@ -153,14 +153,14 @@ def test_beats_random_sampling_on_standard_functions(method, function):
 @every_method
 def test_a_space_of_no_variables_is_scored_once(method):
     empty = Space(np.empty(0), np.empty(0), np.empty(0, dtype=np.int64))
-    outcome = optimize(method, Landscape(empty, lambda rows: (np.ones(1), np.zeros(1))), budget=50, seed=0)
+    outcome = optimize(method, SearchProblem(empty, lambda rows: (np.ones(1), np.zeros(1))), budget=50, seed=0)
     assert (outcome.evaluations, outcome.objective) == (1, 1)
 
 
 @every_method
 def test_every_parameter_is_explained_and_reported(method):
     specs = fields(OPTIMIZERS[method].parameters)
-    outcome = optimize(method, Landscape(MIXED, distance), budget=1, seed=0)
+    outcome = optimize(method, SearchProblem(MIXED, distance), budget=1, seed=0)
     assert all(spec.metadata["help"] for spec in specs)
     assert outcome.parameters == {spec.name: spec.default for spec in specs}
 
@@ -170,7 +170,7 @@ def test_the_time_limit_cuts_a_slow_batch_short():
         time.sleep(0.02 * len(rows))
         return distance(rows)
 
-    outcome = optimize("ga", Landscape(MIXED, slow), budget=999, seed=0, clock=Clock(0.1))
+    outcome = optimize("ga", SearchProblem(MIXED, slow), budget=999, seed=0, clock=Clock(0.1))
     assert 1 <= outcome.evaluations < 20
 
 
@@ -179,4 +179,4 @@ def test_a_watcher_cancels():
         raise Cancelled
 
     with pytest.raises(Cancelled):
-        optimize("bees", Landscape(MIXED, distance), budget=10**9, seed=0, clock=Clock(watcher=cancel))
+        optimize("bees", SearchProblem(MIXED, distance), budget=10**9, seed=0, clock=Clock(watcher=cancel))

@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 
 from gridbee.optimizers.improved_bees import ImprovedBeesSettings, patch_factor
+from gridbee.optimizers.interface import Kind, SearchProblem, Space
 from gridbee.optimizers.registry import ParameterError
 from gridbee.optimizers.runner import optimize
-from gridbee.optimizers.seam import Kind, Landscape, Space
 
 
 def batches_of(method, space, parameters, budget, start=None):
@@ -15,7 +15,7 @@ def batches_of(method, space, parameters, budget, start=None):
         seen.append(rows.copy())
         return (rows != start).any(axis=1).astype(float), np.zeros(len(rows))
 
-    optimize(method, Landscape(space, evaluate, start=start), budget=budget, seed=0, parameters=parameters)
+    optimize(method, SearchProblem(space, evaluate, start=start), budget=budget, seed=0, parameters=parameters)
     return np.concatenate(seen)
 
 

@@ -2,7 +2,7 @@ from pathlib import Path
 
 from streamlit.testing.v1 import AppTest
 
-from gridbee.model.published.catalogue import PAPERS
+from gridbee.papers.published.catalogue import PAPERS
 
 APP = Path(__file__).parents[2] / "streamlit_app.py"
 

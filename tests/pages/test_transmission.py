@@ -4,7 +4,7 @@ from pathlib import Path
 import pytest
 from streamlit.testing.v1 import AppTest
 
-from gridbee.model.published.idris import STUDIES
+from gridbee.papers.published.idris import STUDIES
 
 APP = Path(__file__).parents[2] / "streamlit_app.py"
 TABS = {

@@ -10,9 +10,9 @@ import pytest
 import gridbee
 from gridbee.files.load import read_case
 from gridbee.files.stored_case import restore_case, store_case
-from gridbee.model.ties import Tie, with_ties
+from gridbee.problems.reconfiguration.ties import Tie, with_ties
+from gridbee.studies.comparison.trials import Study
 from gridbee.studies.export import report_bytes
-from gridbee.studies.trials import Study
 from tests.files.equipped import assert_same
 
 SAMPLES = Path(__file__).parents[1] / "samples"

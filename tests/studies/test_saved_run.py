@@ -9,7 +9,7 @@ import pytest
 
 import gridbee
 from gridbee.files import disk
-from gridbee.files.spreadsheet import workbook_bytes, zip_of_csv
+from gridbee.files.tables.spreadsheet import workbook_bytes, zip_of_csv
 from gridbee.studies.export import report_bytes, result_tables
 
 SAMPLES = sorted((Path(__file__).parents[1] / "samples").glob("run-*.json"))

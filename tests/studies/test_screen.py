@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 import gridbee
-from gridbee.flow.circuit import Circuit
-from gridbee.flow.operating_limits import network_violations, shared_flow
-from gridbee.flow.outages import without_branch
-from gridbee.model.outage import Effect
+from gridbee.network.circuit import Circuit
+from gridbee.network.contingencies import without_branch
+from gridbee.network.limits import network_violations, shared_flow
+from gridbee.network.outage_results import Effect
 from gridbee.studies import screen as study
 from tests.transmission_grids import awkward_grid
 

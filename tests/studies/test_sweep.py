@@ -3,8 +3,8 @@ from itertools import pairwise
 import pytest
 
 import gridbee
-from gridbee.model.published.idris import STUDIES
-from gridbee.studies.devices import loadability
+from gridbee.papers.published.idris import STUDIES
+from gridbee.problems.facts.decisions import loadability
 
 
 def test_loss_rises_as_the_voltage_deviation_falls():

@@ -42,7 +42,7 @@ def compare(
     as_json: JsonFlag = False,
 ) -> None:
     """Compare methods over many trials with equal budgets."""
-    from gridbee.files.comparison_tables import pairs_table, summary_csv, summary_latex, summary_table
+    from gridbee.studies.comparison.tables import pairs_table, summary_csv, summary_latex, summary_table
 
     exports = [(path, text_of) for path, text_of in ((csv, summary_csv), (latex, summary_latex)) if path is not None]
     for path, _ in exports:

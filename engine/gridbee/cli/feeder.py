@@ -80,7 +80,7 @@ def _check_destination(out: Path | None) -> None:
 
 
 def _deliver(listing: "Listing", out: Path | None, as_json: bool) -> None:
-    from gridbee.files.spreadsheet import csv_bytes, workbook_bytes
+    from gridbee.files.tables.spreadsheet import csv_bytes, workbook_bytes
 
     table = listing.table()
     if as_json:

@@ -10,7 +10,7 @@ import gridbee
 from gridbee.cli.output import JsonFlag, print_json, print_table, progress_bar
 
 if TYPE_CHECKING:
-    from gridbee.model.reproduction import PaperOutcome
+    from gridbee.papers.reproduction import PaperOutcome
 
 TEXT_WIDTH = 116
 
@@ -37,7 +37,7 @@ def reproduce(
 
 
 def _print_paper(reproduced: "PaperOutcome") -> None:
-    from gridbee.files.reproduction_tables import overview_table, parameter_lines, rows_table
+    from gridbee.papers.tables import overview_table, parameter_lines, rows_table
 
     paper = reproduced.paper
     print(f"\n{paper.authors}\n{'=' * len(paper.authors)}")

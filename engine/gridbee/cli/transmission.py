@@ -25,9 +25,9 @@ def screen(
     as_json: JsonFlag = False,
 ) -> None:
     """The single branch outages that break a limit or split the grid, before and after an answer."""
-    from gridbee.studies.screen import require_transmission
+    from gridbee.studies.screen import require_outage_screen
 
-    require_transmission(problem, "The outage screen")
+    require_outage_screen(problem)
     with progress_bar() as watcher:
         if solution is None:
             result = gridbee.solve(problem, case, scenario, watcher=watcher)

@@ -9,7 +9,7 @@ from gridbee.model.types import Floats
 
 WIDTH_PX = 820  # of the plot, beside the sidebar of a laptop's screen
 _CHARACTER_PX, _LINE_PX = 6.2, 12
-_MOST_ROUTES_AVOIDED = 300
+_MAX_ROUTES_AVOIDED = 300
 _SIDES = {
     "top center": (0, 1),
     "top right": (1, 1),
@@ -31,7 +31,7 @@ class LabelPlacer:
         self._scale = np.full(2, scale.min()) if layout.keeps_aspect else scale
         self._centres = layout.points * self._scale
         self._halves = np.full_like(self._centres, marker_px / 2 - 1)
-        self._on_lines = _along(layout.routes[:_MOST_ROUTES_AVOIDED], self._scale)
+        self._on_lines = _along(layout.routes[:_MAX_ROUTES_AVOIDED], self._scale)
 
     def reserve(self, point: Floats, size_px: float) -> None:
         """Keep labels off a symbol."""

@@ -9,8 +9,8 @@ from gridbee.model.grid import Grid
 from gridbee.model.types import Floats
 
 _PIVOTS = 50
-_MOST_BUSES_REFINED = 500
-_MOST_BUSES_UNTANGLED = 140
+_MAX_BUSES_REFINED = 500
+_MAX_BUSES_UNTANGLED = 140
 _ROUNDS = 150
 
 
@@ -18,7 +18,7 @@ def meshed_positions(grid: Grid) -> Floats:
     """Pivot scaling (Brandes and Pich, 2006), refined on small networks by stress majorization."""
     count, branches = len(grid.buses), grid.branches
     links = coo_array((np.ones(len(branches)), (branches.from_bus, branches.to_bus)), shape=(count, count)).tocsr()
-    is_small = count <= _MOST_BUSES_REFINED
+    is_small = count <= _MAX_BUSES_REFINED
     pivots = np.arange(count) if is_small else np.linspace(0, count - 1, _PIVOTS).astype(int)
     hops = shortest_path(links, directed=False, unweighted=True, indices=pivots).T
     hops[np.isinf(hops)] = hops[np.isfinite(hops)].max() + 1
@@ -29,7 +29,7 @@ def meshed_positions(grid: Grid) -> Floats:
     # Buses with the same neighbours would otherwise coincide.
     points += np.random.default_rng(0).normal(size=points.shape) * 0.004 * np.ptp(points)
     points = _relaxed(points, hops) if is_small else points
-    if count > _MOST_BUSES_UNTANGLED:
+    if count > _MAX_BUSES_UNTANGLED:
         return points
     return untangled(points, np.column_stack([branches.from_bus, branches.to_bus]), canvas_px(count))
 

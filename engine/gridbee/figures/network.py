@@ -16,8 +16,8 @@ from gridbee.model.grid import Grid
 from gridbee.model.types import Flags, Floats
 
 _WIDTHS_PX = (1.2, 2.0, 3.0, 4.2, 5.5)
-_MOST_LABELLED = 140
-_MOST_IN_SVG = 1200
+_MAX_LABELLED = 140
+_MAX_IN_SVG = 1200
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,7 +45,7 @@ class Diagram:
         self.figure = new_figure(
             height=height, xaxis=hidden, yaxis=hidden | aspect, hovermode="closest", dragmode="pan"
         )
-        self._kind = "scatter" if len(grid.buses) <= _MOST_IN_SVG else "scattergl"
+        self._kind = "scatter" if len(grid.buses) <= _MAX_IN_SVG else "scattergl"
 
     def draw(
         self, was_closed: Flags | None = None, in_loop: Flags | None = None, colouring: Colouring | None = None
@@ -68,7 +68,7 @@ class Diagram:
     def finish(self) -> go.Figure:
         """Label the buses, where other symbols have left room."""
         buses = self.grid.buses
-        rows = np.flatnonzero(self.grid.is_source | (len(buses) <= _MOST_LABELLED))[:_MOST_LABELLED]
+        rows = np.flatnonzero(self.grid.is_source | (len(buses) <= _MAX_LABELLED))[:_MAX_LABELLED]
         self.label(self.layout.points[rows], buses.ids_at(rows), GREY, self._symbol_px[rows])
         return self.figure
 

@@ -9,16 +9,16 @@ from pathlib import Path, PurePosixPath
 from typing import TypeAlias
 
 from gridbee.files.catalogue import bundled_cases
-from gridbee.files.fleet_tables import fleet_from_tables
-from gridbee.files.grid_tables import grid_from_tables
 from gridbee.files.json_file import parse_json
 from gridbee.files.limits import check_size
 from gridbee.files.matpower.read import read_m, read_mat
 from gridbee.files.pandapower.documents import is_net_workbook, net_in_json, net_in_workbook
 from gridbee.files.pandapower.read import grid_from_net
-from gridbee.files.raw_table import RawTable, read_csv, read_workbook
 from gridbee.files.stored_case import restore_case
-from gridbee.files.table_names import TABLE_NAMES, by_table, main_table_of, names_a_table
+from gridbee.files.tables.fleet import fleet_from_tables
+from gridbee.files.tables.grid import grid_from_tables
+from gridbee.files.tables.names import TABLE_NAMES, by_table, main_table_of, names_a_table
+from gridbee.files.tables.raw import RawTable, read_csv, read_workbook
 from gridbee.model.errors import Fault, InputError, listed
 from gridbee.model.fleet import Fleet
 from gridbee.model.grid import Grid

@@ -2,12 +2,12 @@
 
 from dataclasses import replace
 
-from gridbee.files.fleet_tables import fleet_from_tables, fleet_tables
-from gridbee.files.grid_tables import grid_from_tables
 from gridbee.files.pandapower.read import grid_from_net
-from gridbee.files.raw_table import RawTable
 from gridbee.files.stored_edits import with_earlier_edits, with_edits
-from gridbee.files.write_case import case_tables, network_tables
+from gridbee.files.tables.fleet import fleet_from_tables, fleet_tables
+from gridbee.files.tables.grid import grid_from_tables
+from gridbee.files.tables.raw import RawTable
+from gridbee.files.tables.write import case_tables, network_tables
 from gridbee.model.errors import Fault, InputError
 from gridbee.model.fleet import Fleet
 from gridbee.model.grid import Grid

@@ -10,11 +10,11 @@ from typing import Any
 
 import numpy as np
 
+from gridbee.files.pandapower.net_tables import Tables, typed_tables
 from gridbee.files.pandapower.rows import UNRATED_MVA, ids_of, permitted
 from gridbee.model.elements import Branches, Elements, ElementsT, concatenated
 from gridbee.model.errors import Fault, InputError, listed
 from gridbee.model.grid import Grid
-from gridbee.model.net_tables import Tables, typed_tables
 from gridbee.model.types import Flags, Ints
 
 REVISION_1_COLUMNS = {

@@ -1,12 +1,17 @@
 """The answer to a problem, as verified."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
 from enum import StrEnum
+from typing import Generic, TypeVar
 
 from gridbee.model.flow_state import FlowState
 from gridbee.model.plain import to_plain
 from gridbee.model.types import Json
 from gridbee.model.violation import Violation
+
+SolutionT = TypeVar("SolutionT", bound=Mapping[str, object], covariant=True)
+DetailsT = TypeVar("DetailsT", bound=Mapping[str, object], covariant=True)
 
 FORMAT = 1
 PROOF_GAP = 1e-5
@@ -30,7 +35,7 @@ def relative_gap(objective: float, lower_bound: float) -> float:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Result:
+class Result(Generic[SolutionT, DetailsT]):
     """Every figure here is recomputed from the case, independently of the search.
 
     `verified` says that the search's own figure agreed with the recomputed one.
@@ -50,16 +55,17 @@ class Result:
     violations: tuple[Violation, ...]
     evaluations: int
     seconds: float
-    solution: Json
+    solution: SolutionT
     summary: str
     moves: str | None = None
     budget: int | None = None
     time_limit_s: float | None = None
     parameters: Json = field(default_factory=dict)
     scenario: Json = field(default_factory=dict)
-    details: Json = field(default_factory=dict)
+    details: DetailsT = field(default_factory=dict)  # type: ignore[assignment]  # an empty dictionary suits any problem
     notes: tuple[str, ...] = ()
     history: tuple[tuple[int, float], ...] = ()  # (evaluations, best feasible objective) at each gain
+    checker: str = field(default="pandapower", compare=False, repr=False)  # what verified it
     before: FlowState | None = field(default=None, compare=False, repr=False)
     after: FlowState | None = field(default=None, compare=False, repr=False)
 
@@ -72,14 +78,13 @@ class Result:
     @property
     def standing(self) -> str:
         """How good the answer is known to be, and what it took, in a sentence or two."""
-        checker = "a plain recomputation" if self.problem == "dispatch" else "pandapower"
         if self.method == "check":
-            return f"{self.status.capitalize()}, according to {checker}."
+            return f"{self.status.capitalize()}, according to {self.checker}."
         gap = self.gap
         bound = "" if gap is None or gap <= PROOF_GAP else f", at most {100 * gap:.3g} % above the optimum"
         if self.status == Status.BEST_FOUND and gap is None:
             bound = ", with no bound on the optimum"
-        checked = "" if not self.solution else f" {'Verified' if self.verified else 'NOT confirmed'} by {checker}."
+        checked = "" if not self.solution else f" {'Verified' if self.verified else 'NOT confirmed'} by {self.checker}."
         moves = f" with {self.moves} moves" if self.moves else ""
         scored = f" and {self.evaluations:,} evaluations" if self.evaluations > 1 else ""
         effort = f"Method {self.method}{moves} took {self.seconds:.2f} s{scored}."

@@ -12,27 +12,27 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from gridbee.optimizers.seam import Population, Vector
+from gridbee.optimizers.interface import Population, Vector
 from gridbee.optimizers.search import Search
-from gridbee.optimizers.settings import MOST_MEMBERS, ParameterError, Settings, guided_share_setting, setting
+from gridbee.optimizers.settings import MAX_MEMBERS, ParameterError, Settings, guided_share_setting, setting
 
-MOST_RECRUITS = 5 * MOST_MEMBERS
+MAX_RECRUITS = 5 * MAX_MEMBERS
 
 
 @dataclass(frozen=True)
 class BeesSettings(Settings):
-    n: int = setting(20, 1, MOST_MEMBERS, "Scout bees")
-    m: int = setting(8, 1, MOST_MEMBERS, "Sites chosen for a search of their patch")
-    e: int = setting(2, 0, MOST_MEMBERS, "Elite sites among the chosen")
-    nep: int = setting(24, 1, MOST_MEMBERS, "Bees recruited to each elite site")
-    nsp: int = setting(8, 1, MOST_MEMBERS, "Bees recruited to each other chosen site")
+    n: int = setting(20, 1, MAX_MEMBERS, "Scout bees")
+    m: int = setting(8, 1, MAX_MEMBERS, "Sites chosen for a search of their patch")
+    e: int = setting(2, 0, MAX_MEMBERS, "Elite sites among the chosen")
+    nep: int = setting(24, 1, MAX_MEMBERS, "Bees recruited to each elite site")
+    nsp: int = setting(8, 1, MAX_MEMBERS, "Bees recruited to each other chosen site")
     ngh: float = setting(0.02, 1e-9, 10**6, "Patch size: under 1, a share of each variable's range; else steps")
     guided_share: float = guided_share_setting(1.0)
 
     def validate(self) -> None:
         self.require_order("e", "m", "n")
-        if (recruits := self.e * self.nep + (self.m - self.e) * self.nsp) > MOST_RECRUITS:
-            raise ParameterError(f"e*nep + (m - e)*nsp is {recruits:,} bees at once; the most is {MOST_RECRUITS:,}.")
+        if (recruits := self.e * self.nep + (self.m - self.e) * self.nsp) > MAX_RECRUITS:
+            raise ParameterError(f"e*nep + (m - e)*nsp is {recruits:,} bees at once; the most is {MAX_RECRUITS:,}.")
 
 
 class Colony:

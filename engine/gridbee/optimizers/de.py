@@ -7,18 +7,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gridbee.optimizers.seam import Population, Vector
+from gridbee.optimizers.evaluator import INFEASIBLE
+from gridbee.optimizers.interface import Population, Vector
 from gridbee.optimizers.search import Search
-from gridbee.optimizers.settings import MOST_MEMBERS, Settings, refining_share_setting, setting
-from gridbee.optimizers.tally import INFEASIBLE
+from gridbee.optimizers.settings import MAX_MEMBERS, Settings, refining_share_setting, setting
 
 RATE_SPREAD = 0.1
 
 
 @dataclass(frozen=True)
 class DeSettings(Settings):
-    population: int = setting(100, 4, MOST_MEMBERS, "Members at the start")
-    final_population: int = setting(4, 4, MOST_MEMBERS, "Members when the budget is spent")
+    population: int = setting(100, 4, MAX_MEMBERS, "Members at the start")
+    final_population: int = setting(4, 4, MAX_MEMBERS, "Members when the budget is spent")
     memory: int = setting(6, 1, 1000, "Generations whose successful rates are remembered")
     p_best: float = setting(0.11, 0, 1, "Share of the members that count as the best")
     archive: float = setting(2.6, 0, 10, "Replaced parents kept, as a multiple of the population")

@@ -4,19 +4,19 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gridbee.optimizers.seam import Population, Vector
+from gridbee.optimizers.interface import Population, Vector
 from gridbee.optimizers.search import Search
-from gridbee.optimizers.settings import MOST_MEMBERS, ParameterError, Settings, setting
+from gridbee.optimizers.settings import MAX_MEMBERS, ParameterError, Settings, setting
 
 
 @dataclass(frozen=True)
 class GaSettings(Settings):
-    population: int = setting(60, 2, MOST_MEMBERS, "Members of each generation")
+    population: int = setting(60, 2, MAX_MEMBERS, "Members of each generation")
     tournament: int = setting(2, 1, 100, "Members that compete to be a parent")
     crossover: float = setting(0.8, 0, 1, "Chance that a child mixes the genes of two parents")
     mutation: float = setting(0.03, 0, 1, "Chance that a gene mutates")
     creep: float = setting(0.7, 0, 1, "Share of mutations that nudge a gene; the others draw it anew")
-    elite: int = setting(2, 0, MOST_MEMBERS, "Best members that pass on unchanged")
+    elite: int = setting(2, 0, MAX_MEMBERS, "Best members that pass on unchanged")
     guided_share: float = setting(0.7, 0, 1, "With guided moves, the share of children mutated by the problem's step")
 
     def validate(self) -> None:

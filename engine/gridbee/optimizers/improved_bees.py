@@ -16,18 +16,18 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gridbee.optimizers.bees import BeesSettings, Colony
-from gridbee.optimizers.seam import Vector
+from gridbee.optimizers.interface import Vector
 from gridbee.optimizers.search import Search
-from gridbee.optimizers.settings import MOST_ITERATIONS, ParameterError, guided_share_setting, setting
+from gridbee.optimizers.settings import MAX_ITERATIONS, ParameterError, guided_share_setting, setting
 
 
 @dataclass(frozen=True)
 class ImprovedBeesSettings(BeesSettings):
     guided_share: float = guided_share_setting(0.9)
     sc: float = setting(4.9, 0, 100, "Change of the patch in each iteration without gain, in percent of ngh")
-    rep_nshr: int = setting(0, 0, MOST_ITERATIONS, "Iterations without gain before a patch shrinks")
-    rep_nenh: int = setting(20, 0, MOST_ITERATIONS, "Iterations without gain before a patch grows")
-    rep_naban: int = setting(60, 0, MOST_ITERATIONS, "Iterations without gain before a site is abandoned")
+    rep_nshr: int = setting(0, 0, MAX_ITERATIONS, "Iterations without gain before a patch shrinks")
+    rep_nenh: int = setting(20, 0, MAX_ITERATIONS, "Iterations without gain before a patch grows")
+    rep_naban: int = setting(60, 0, MAX_ITERATIONS, "Iterations without gain before a site is abandoned")
 
     def validate(self) -> None:
         super().validate()

@@ -7,14 +7,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gridbee.optimizers.seam import Population
+from gridbee.optimizers.interface import Population
 from gridbee.optimizers.search import Search
-from gridbee.optimizers.settings import MOST_MEMBERS, Settings, refining_share_setting, setting
+from gridbee.optimizers.settings import MAX_MEMBERS, Settings, refining_share_setting, setting
 
 
 @dataclass(frozen=True)
 class SwarmSettings(Settings):
-    particles: int = setting(50, 1, MOST_MEMBERS, "Particles in the swarm")
+    particles: int = setting(50, 1, MAX_MEMBERS, "Particles in the swarm")
     w_start: float = setting(0.9, 0, 2, "Inertia at the start")
     w_end: float = setting(0.4, 0, 2, "Inertia when the budget is spent")
     c1: float = setting(2.0, 0, 10, "Pull towards a particle's own best")

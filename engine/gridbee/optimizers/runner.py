@@ -1,4 +1,4 @@
-"""Runs an optimizer on a landscape. The seed, the budget, the history and the clock are kept here."""
+"""Runs an optimizer on a search problem. The seed, the budget, the history and the clock are kept here."""
 
 from collections.abc import Mapping
 from contextlib import suppress
@@ -7,11 +7,12 @@ from typing import Any
 
 import numpy as np
 
+from gridbee.optimizers.budget import Budget
 from gridbee.optimizers.clock import Clock
+from gridbee.optimizers.evaluator import BudgetSpent, Evaluator
+from gridbee.optimizers.interface import SearchProblem, Vector
 from gridbee.optimizers.registry import OPTIMIZERS, ParameterError
-from gridbee.optimizers.seam import Landscape, Vector
 from gridbee.optimizers.search import Search
-from gridbee.optimizers.tally import Spent, Tally
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,7 +29,7 @@ class Outcome:
 
 def optimize(
     method: str,
-    landscape: Landscape,
+    problem: SearchProblem,
     *,
     budget: int,
     seed: int,
@@ -42,10 +43,10 @@ def optimize(
         raise ParameterError(f"The budget must be at least 1 and the seed at least 0, not {budget} and {seed}.")
     optimizer = OPTIMIZERS[method]
     settings = optimizer.parameters.of(parameters)
-    has_one_point = bool((landscape.space.lower == landscape.space.upper).all())
-    tally = Tally(landscape, 1 if has_one_point else budget, clock or Clock())
-    with suppress(Spent):
-        optimizer.run(Search(landscape, tally, np.random.default_rng(seed)), settings)
+    has_one_point = bool((problem.space.lower == problem.space.upper).all())
+    spent = Budget(problem.space.lower.copy(), 1 if has_one_point else budget, clock)
+    with suppress(BudgetSpent):
+        optimizer.run(Search(problem, Evaluator(problem, spent), np.random.default_rng(seed)), settings)
     return Outcome(
-        tally.best, tally.objective, tally.violation, tally.evaluations, tuple(tally.history), asdict(settings)
+        spent.best, spent.objective, spent.violation, spent.evaluations, tuple(spent.history), asdict(settings)
     )

@@ -8,9 +8,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from gridbee.optimizers.evaluator import INFEASIBLE
 from gridbee.optimizers.search import Search
-from gridbee.optimizers.settings import MOST_MEMBERS, setting
-from gridbee.optimizers.tally import INFEASIBLE
+from gridbee.optimizers.settings import MAX_MEMBERS, setting
 from gridbee.optimizers.walk import WalkSettings, step_from
 
 RISES_SAMPLED = 50
@@ -18,7 +18,7 @@ RISES_SAMPLED = 50
 
 @dataclass(frozen=True)
 class SaSettings(WalkSettings):
-    chains: int = setting(10, 1, MOST_MEMBERS, "Chains annealed side by side")
+    chains: int = setting(10, 1, MAX_MEMBERS, "Chains annealed side by side")
     t_start: float = setting(0.3, 1e-12, 1000, "First temperature, as a multiple of the median uphill step")
     t_end: float = setting(0.0003, 1e-12, 1000, "Last temperature, in the same measure")
 

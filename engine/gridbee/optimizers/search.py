@@ -2,23 +2,23 @@
 
 import numpy as np
 
-from gridbee.optimizers.seam import Kind, Landscape, Population, Vector
-from gridbee.optimizers.tally import Tally
+from gridbee.optimizers.evaluator import Evaluator
+from gridbee.optimizers.interface import Kind, Population, SearchProblem, Vector
 
 
 class Search:
     """One run's random generator and space. A method loops for ever: `score` ends it when the budget is spent."""
 
-    def __init__(self, landscape: Landscape, tally: Tally, rng: np.random.Generator) -> None:
-        space = landscape.space
+    def __init__(self, problem: SearchProblem, evaluator: Evaluator, rng: np.random.Generator) -> None:
+        space = problem.space
         self.rng = rng
-        self.score = tally.score
+        self.score = evaluator.score
         self.lower, self.upper, self.span = space.lower, space.upper, space.upper - space.lower
         self.whole = space.kinds != Kind.CONTINUOUS
         self.dimensions = len(space)
-        self._tally = tally
-        self._start = landscape.start
-        self._guided_moves = landscape.guided_moves
+        self._evaluator = evaluator
+        self._start = problem.start
+        self._guided_moves = problem.guided_moves
         self._choice = space.kinds == Kind.CHOICE
         self._any_whole, self._any_choice = bool(self.whole.any()), bool(self._choice.any())
         # However small the patch, about one whole-number variable takes a step.
@@ -30,7 +30,7 @@ class Search:
 
     @property
     def spent_share(self) -> float:
-        return self._tally.spent_share
+        return self._evaluator.spent_share
 
     def scouts(self, count: int) -> Population:
         """Candidates drawn uniformly from the space."""

@@ -6,8 +6,8 @@ from dataclasses import Field, dataclass, field, fields
 from itertools import pairwise
 from typing import Any, Self
 
-MOST_MEMBERS = 10_000
-MOST_ITERATIONS = 1_000_000
+MAX_MEMBERS = 10_000
+MAX_ITERATIONS = 1_000_000
 
 
 class ParameterError(ValueError):

@@ -10,16 +10,16 @@ from dataclasses import dataclass
 import numpy as np
 
 from gridbee.optimizers.search import Search
-from gridbee.optimizers.settings import MOST_ITERATIONS, MOST_MEMBERS, setting
+from gridbee.optimizers.settings import MAX_ITERATIONS, MAX_MEMBERS, setting
 from gridbee.optimizers.walk import WalkSettings, current_reach, step_from
 
 
 @dataclass(frozen=True)
 class TabuSettings(WalkSettings):
-    neighbours: int = setting(30, 1, MOST_MEMBERS, "Neighbours scored in each iteration")
+    neighbours: int = setting(30, 1, MAX_MEMBERS, "Neighbours scored in each iteration")
     tenure: int = setting(15, 1, 1000, "Iterations for which a visited region stays tabu")
     region: float = setting(0.05, 0, 1, "Half the width of a tabu region, as a share of the longest step")
-    patience: int = setting(60, 1, MOST_ITERATIONS, "Iterations without gain before going back to the best point")
+    patience: int = setting(60, 1, MAX_ITERATIONS, "Iterations without gain before going back to the best point")
 
 
 def tabu(search: Search, settings: TabuSettings) -> None:

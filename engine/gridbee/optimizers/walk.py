@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from gridbee.optimizers.seam import Population, Vector
+from gridbee.optimizers.interface import Population, Vector
 from gridbee.optimizers.search import Search
 from gridbee.optimizers.settings import Settings, guided_share_setting, setting
 

@@ -4,7 +4,7 @@ import math
 
 from gridbee.problems.base import Effort
 
-MOST_RESERVE_S = 1.0  # a solve that takes longer is of a large network, and can be interrupted
+MAX_RESERVE_S = 1.0  # a solve that takes longer is of a large network, and can be interrupted
 
 
 class Allowance:
@@ -23,7 +23,7 @@ class Allowance:
         """True once another solve as long as the longest would overrun. The first is always allowed."""
         if self.solves == 0:
             return False
-        return self.solves >= self.budget or self.clock.remaining_s <= min(self._longest_s, MOST_RESERVE_S)
+        return self.solves >= self.budget or self.clock.remaining_s <= min(self._longest_s, MAX_RESERVE_S)
 
     def is_late(self) -> bool:
         return self.clock.expired

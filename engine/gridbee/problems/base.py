@@ -4,15 +4,16 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any, ClassVar, Generic, TypeVar
+from typing import Any, ClassVar, Generic, TypeAlias, TypeVar
 
+from gridbee.model.errors import InputError
 from gridbee.model.flow_state import FlowState
 from gridbee.model.options import Options
 from gridbee.model.result import Status
 from gridbee.model.types import Json
 from gridbee.model.violation import Violation
 from gridbee.optimizers.clock import Clock
-from gridbee.optimizers.seam import Landscape, Vector
+from gridbee.optimizers.interface import SearchProblem, Vector
 
 QUICK_BOUND_S = 8.0
 """The longest that `auto` waits for a bound."""
@@ -43,14 +44,14 @@ class Answer:
     A feasible answer within 0.001 % of its `lower_bound` becomes `proven optimal` once verified.
     """
 
-    solution: Json
+    solution: Mapping[str, Any]
     objective: float | None
     status: Status
     lower_bound: float | None = None
     evaluations: int = 0
     history: tuple[tuple[int, float], ...] = ()
     violations: tuple[Violation, ...] = ()  # why no point is feasible, where the method knows more than a check
-    details: Json = field(default_factory=dict)
+    details: Mapping[str, Any] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
 
 
@@ -58,12 +59,12 @@ class Answer:
 class Verdict:
     """A solution recomputed without the search's code. `objective` is None where it has no meaning."""
 
-    solution: Json
+    solution: Mapping[str, Any]
     objective: float | None
     violations: tuple[Violation, ...]
     summary: str  # the answer in a sentence, without its status
     initial_objective: float | None = None
-    details: Json = field(default_factory=dict)
+    details: Mapping[str, Any] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
     before: FlowState | None = None
     after: FlowState | None = None
@@ -85,11 +86,11 @@ class Problem(ABC, Generic[CaseT, ScenarioT]):
         self.scenario = scenario
 
     @abstractmethod
-    def landscape(self, guided: bool) -> Landscape:
+    def search_problem(self, guided: bool) -> SearchProblem:
         """The problem for the optimizers, with its own moves or without."""
 
     @abstractmethod
-    def answer(self, candidate: Vector, guided: bool) -> Json:
+    def answer(self, candidate: Vector, guided: bool) -> Mapping[str, Any]:
         """The solution, in the case's own ids, that a scored candidate of that landscape stands for."""
 
     def concluded(self, answer: Answer) -> Answer:
@@ -116,7 +117,7 @@ class Problem(ABC, Generic[CaseT, ScenarioT]):
     def warm_up(self, method: str) -> None:
         """Import, compile and build what the method needs, so that `seconds` is the search alone."""
 
-    def do_nothing(self) -> Json:
+    def do_nothing(self) -> Mapping[str, Any]:
         """The solution that changes nothing, for a problem whose verdicts have a `present_objective`."""
         return {}
 
@@ -127,3 +128,11 @@ class Problem(ABC, Generic[CaseT, ScenarioT]):
     def presets(self, method: str) -> Mapping[str, Mapping[str, Any]]:
         """The papers' parameters for an optimizer, by name."""
         return {}
+
+    def sweep(self, clock: Clock) -> list[Json]:
+        """Verified answers over the one parameter whose trade-off matters most for this problem."""
+        raise InputError(f"The {self.name} problem has no sweep.")
+
+
+AnyProblem: TypeAlias = Problem[Any, Any]
+ScenarioLike: TypeAlias = Options | Mapping[str, Any] | None

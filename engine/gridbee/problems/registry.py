@@ -1,36 +1,43 @@
-"""The problems by name. Each is imported when first used, since its solvers are slow to load."""
+"""The problems by name. Their solvers are imported when first used, since they are slow to load."""
 
-from collections.abc import Mapping
 from importlib import import_module
+from types import ModuleType
 from typing import Any
 
 from gridbee.model.errors import InputError, listed
-from gridbee.model.options import Options
-from gridbee.problems.base import Problem
+from gridbee.problems.about import About
+from gridbee.problems.base import AnyProblem, ScenarioLike
 
-PROBLEMS = {
-    "reconfiguration": "Reconfiguration",
-    "dispatch": "Dispatch",
-    "reactive": "Reactive",
-    "facts": "Facts",
-}
+PROBLEMS = (
+    "reconfiguration",
+    "dispatch",
+    "reactive",
+    "facts",
+)
 
 
-def problem_class(name: str) -> type[Problem[Any, Any]]:
+def about(name: str) -> About:
     if name not in PROBLEMS:
-        raise InputError(f"There is no problem {name!r}. The problems are {listed(list(PROBLEMS))}.")
-    found: type[Problem[Any, Any]] = getattr(import_module(f"gridbee.problems.{name}.problem"), PROBLEMS[name])
+        raise InputError(f"There is no problem {name!r}. The problems are {listed(PROBLEMS)}.")
+    found: About = import_module(f"gridbee.problems.{name}").ABOUT
     return found
 
 
-def pose(name: str, case: Any, scenario: Options | Mapping[str, Any] | None = None) -> Problem[Any, Any]:
+def problem_class(name: str) -> type[AnyProblem]:
+    class_name = about(name).class_name
+    found: type[AnyProblem] = getattr(import_module(f"gridbee.problems.{name}.problem"), class_name)
+    return found
+
+
+def figures_of(name: str) -> ModuleType:
+    """The module with the problem's `result_charts` and `result_tables`."""
+    about(name)
+    return import_module(f"gridbee.problems.{name}.figures")
+
+
+def build_problem(name: str, case: Any, scenario: ScenarioLike = None) -> AnyProblem:
     """The named problem on a loaded case."""
     kind = problem_class(name)
     if not isinstance(case, kind.case_type):
-        needed = (
-            "a table of generating units, such as units.csv"
-            if name == "dispatch"
-            else "a network with buses and branches"
-        )
-        raise InputError(f"{case.name} does not suit the {name} problem, which needs {needed}.")
+        raise InputError(f"{case.name} does not suit the {name} problem, which needs {about(name).needs}.")
     return kind(case, kind.scenario_type.of(scenario))

@@ -2,7 +2,6 @@
 
 import os
 from dataclasses import replace
-from importlib import import_module
 from pathlib import Path
 
 import numpy as np
@@ -10,20 +9,20 @@ import pandas as pd
 import plotly.graph_objects as go
 
 from gridbee.figures.common import convergence
-from gridbee.figures.report import report_html
+from gridbee.files.cases import CaseLike, load
 from gridbee.files.disk import write_atomically
 from gridbee.files.load import Case
 from gridbee.files.matpower.write import m_file, mat_file
-from gridbee.files.spreadsheet import workbook_bytes, zip_of_csv
 from gridbee.files.summary import case_summary
-from gridbee.files.write_case import case_tables
-from gridbee.flow.verdict import power_flow
+from gridbee.files.tables.spreadsheet import workbook_bytes, zip_of_csv
+from gridbee.files.tables.write import case_tables
 from gridbee.model.errors import listed
 from gridbee.model.grid import BASE_MVA, Grid
 from gridbee.model.options import require
 from gridbee.model.result import Result
-from gridbee.problems.registry import pose
-from gridbee.studies.cases import CaseLike, load
+from gridbee.network.verification.power_flow import power_flow
+from gridbee.problems.registry import build_problem, figures_of
+from gridbee.studies.report import report_html
 
 _TABLE_FORMATS = (".xlsx", ".zip")
 _SUMMARY_FIELDS = (
@@ -51,9 +50,9 @@ def export_bytes(case: Case, result: Result, suffix: str, stem: str | None = Non
     """`stem` is the file's name without its suffix, which a MATPOWER .m file repeats as its function's name."""
     check_export_format(case, suffix)
     require(bool(result.solution), "There is no solution to export.")
-    solved = pose(result.problem, case, result.scenario).solved_case(result.solution)
+    solved = build_problem(result.problem, case, result.scenario).solved_case(result.solution)
     if suffix == ".json":
-        from gridbee.flow.net_json import net_json
+        from gridbee.network.verification.net_json import net_json
 
         return net_json(solved).encode()
     if isinstance(solved, Grid):
@@ -84,12 +83,12 @@ def result_tables(case: Case, result: Result) -> dict[str, pd.DataFrame]:
     if result.violations:
         tables["Violations"] = pd.DataFrame(stated["violations"], dtype=object)
     if result.solution:
-        tables |= import_module(f"gridbee.figures.{result.problem}").result_tables(case, result)
+        tables |= figures_of(result.problem).result_tables(case, result)
     return tables
 
 
 def result_charts(case: Case, result: Result) -> dict[str, go.Figure]:
-    charts = import_module(f"gridbee.figures.{result.problem}").result_charts(case, result) if result.solution else {}
+    charts = figures_of(result.problem).result_charts(case, result) if result.solution else {}
     return {**charts, "Convergence": convergence([result])} if result.history else charts
 
 

@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from gridbee.flow import verdict
+from gridbee.files.cases import CaseLike, load_grid
 from gridbee.model.grid import Grid
 from gridbee.model.plain import to_plain
-from gridbee.model.scenarios.network import NetworkScenario
-from gridbee.model.tolerance import tolerate
 from gridbee.model.types import Json
-from gridbee.studies.cases import CaseLike, load_grid
+from gridbee.network.scenario import NetworkScenario
+from gridbee.network.tolerance import tolerate
+from gridbee.network.verification import power_flow as verdict
 
 NO_CONVERGENCE = "The power flow does not converge: the load is too heavy for this network. Try a lower load scale."
 

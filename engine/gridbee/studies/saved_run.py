@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from gridbee import __version__
+from gridbee.files.cases import CaseLike, load
 from gridbee.files.disk import read_bytes, write_atomically
 from gridbee.files.json_file import parse_json
 from gridbee.files.load import Case
@@ -22,10 +23,11 @@ from gridbee.model.result import FORMAT, Result, Status
 from gridbee.model.types import Id, Json
 from gridbee.model.violation import Violation
 from gridbee.optimizers.clock import Watcher
-from gridbee.studies.cases import CaseLike, load
-from gridbee.studies.solve import agree, check, solve
+from gridbee.problems.registry import about
+from gridbee.problems.solving import agree
+from gridbee.studies.solve import check, solve
 
-_LIBRARIES = ("numpy", "numba", "scipy", "pandapower", "casadi", "pyscipopt", "highspy")
+_LIBRARIES = ("numpy", "numba", "scipy", "pandapower", "casadi", "pyscipopt")
 _PROOF_CHECK_S = 10.0
 _EARLIER = "An earlier version of Gridbee, which knew less of a grid's equipment, saved this run."
 _SCALARS: dict[str, Any] = {
@@ -107,7 +109,12 @@ def _stored_result(document: Json) -> Result:
     ]
     values = {name: coerced(document[name], hint, name) for name, hint in _SCALARS.items()}
     values |= {name: dict(document[name]) for name in ("solution", "parameters", "scenario", "details")}
-    return Result(status=Status(document["status"]), violations=tuple(violations), **values)
+    return Result(
+        status=Status(document["status"]),
+        violations=tuple(violations),
+        checker=about(values["problem"]).checker,
+        **values,
+    )
 
 
 def _checked_again(case: Case, stored: Result, reason: str = "") -> Result:

@@ -4,26 +4,28 @@ import math
 
 import numpy as np
 
-from gridbee.flow.outages import in_service, single_outages, without_branch
-from gridbee.flow.verdict import power_flow
+from gridbee.model.errors import listed
 from gridbee.model.flow_state import FlowState
 from gridbee.model.options import require
-from gridbee.model.outage import Effect, Outage, Screen
 from gridbee.model.result import Result
 from gridbee.model.violation import POWER_TOLERANCE_MVA, VOLTAGE_TOLERANCE_PU
+from gridbee.network.contingencies import in_service, single_outages, without_branch
+from gridbee.network.outage_results import Effect, Outage, Screen
+from gridbee.network.verification.power_flow import power_flow
 from gridbee.optimizers.clock import Clock, Watcher
+from gridbee.problems.registry import PROBLEMS, about
 
-TRANSMISSION_PROBLEMS = ("reactive", "facts")
 SAMPLE = 4  # outages on each side, spread from the worst to the mildest
 
 
-def require_transmission(problem: str, study: str) -> None:
-    require(problem in TRANSMISSION_PROBLEMS, f"{study} is for the reactive and facts problems, not for {problem}.")
+def require_outage_screen(problem: str) -> None:
+    screened = listed([name for name in PROBLEMS if about(name).has_outage_screen])
+    require(about(problem).has_outage_screen, f"The outage screen is for the {screened} problems, not for {problem}.")
 
 
 def screen(result: Result, *, watcher: Watcher | None = None) -> Screen:
     """Take out each branch in turn, before and after the answer, and solve a sample again in pandapower."""
-    require_transmission(result.problem, "The outage screen")
+    require_outage_screen(result.problem)
     clock, sides, agreements = Clock(watcher=watcher), [], []
     for half, state in enumerate((result.before, result.after)):
         outages = None if state is None else _worst_first(state, clock, half)

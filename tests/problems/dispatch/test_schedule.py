@@ -4,13 +4,13 @@ from itertools import product
 import numpy as np
 import pytest
 
-from gridbee.model.scenarios.dispatch import DispatchScenario
 from gridbee.optimizers.clock import Clock
-from gridbee.problems.dispatch.arrays import arcs_of, rules_of
-from gridbee.problems.dispatch.hourly import HourlyBound
-from gridbee.problems.dispatch.repair import repair
-from gridbee.problems.dispatch.stitch import stitched
-from gridbee.problems.registry import pose
+from gridbee.problems.dispatch.scenario import DispatchScenario
+from gridbee.problems.dispatch.search.arrays import arcs_of, rules_of
+from gridbee.problems.dispatch.search.hourly import HourlyBound
+from gridbee.problems.dispatch.search.repair import repair
+from gridbee.problems.dispatch.search.stitch import stitched
+from gridbee.problems.registry import build_problem
 from tests.problems.dispatch.random_fleets import grid_optimum, random_fleet
 
 
@@ -39,7 +39,7 @@ def test_prices_on_ramping_raise_the_bound_and_never_past_the_optimum():
 @pytest.mark.parametrize("seed", range(3))
 def test_stitching_finds_the_best_mix_of_hours(seed):
     fleet, scenario = random_fleet(seed, units=3, hours=3)
-    problem, (arcs, rules) = pose("dispatch", fleet, scenario), arrays(fleet, scenario)
+    problem, (arcs, rules) = build_problem("dispatch", fleet, scenario), arrays(fleet, scenario)
     schedules = np.random.default_rng(seed).uniform(fleet.p_min, fleet.p_max, (50, 3, 3))
     schedules = schedules[repair(rules, schedules) == 0][:3]
     mixes = [problem.verify({"p_mw": schedules[picks, range(3)]}) for picks in product(range(len(schedules)), repeat=3)]

@@ -1,9 +1,9 @@
 import pytest
 
 import gridbee
-from gridbee.flow import ipopt
-from gridbee.model.published.idris import STUDIES
+from gridbee.network.opf import ipopt
 from gridbee.optimizers.registry import OPTIMIZERS
+from gridbee.papers.published.idris import STUDIES
 from tests.transmission_grids import awkward_grid
 
 

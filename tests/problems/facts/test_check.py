@@ -1,7 +1,7 @@
 import pytest
 
 import gridbee
-from gridbee.model.published.idris import STUDIES
+from gridbee.papers.published.idris import STUDIES
 
 S2 = STUDIES["S2"].scenario
 SVC = {"type": "svc", "bus": 5, "setting": 20}

@@ -3,12 +3,13 @@ from collections import Counter
 import pytest
 
 import gridbee
-from gridbee.model.published import lenin
-from gridbee.problems.registry import pose
+from gridbee.papers.published import lenin
+from gridbee.problems.reactive import presets
+from gridbee.problems.registry import build_problem
 
 
 def test_the_papers_answer_is_infeasible():
-    result = gridbee.check("reactive", lenin.CASE, lenin.TABLE_II, {"preset": "paper", "tap_step": 0})
+    result = gridbee.check("reactive", presets.CASE, lenin.TABLE_II, {"preset": "paper", "tap_step": 0})
     assert result.status == "infeasible"
     assert result.objective == pytest.approx(42.344, abs=0.001)
     assert Counter(violation.kind for violation in result.violations) == {"voltage": 11, "generator Q": 5, "shunt": 1}
@@ -27,7 +28,7 @@ def test_controls_off_their_range_or_steps_are_violations():
 
 def test_the_solved_case_has_the_answers_loss():
     result = gridbee.solve("reactive", "ieee14", {"outages": [7]})
-    solved = pose("reactive", gridbee.load("ieee14"), result.scenario).solved_case(result.solution)
+    solved = build_problem("reactive", gridbee.load("ieee14"), result.scenario).solved_case(result.solution)
     assert gridbee.check("reactive", solved, {}).objective == pytest.approx(result.objective)
 
 

@@ -3,7 +3,7 @@ import itertools
 import pytest
 
 import gridbee
-from gridbee.flow import ipopt
+from gridbee.network.opf import ipopt
 from tests.transmission_grids import awkward_grid
 
 

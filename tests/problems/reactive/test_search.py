@@ -3,7 +3,7 @@ import pytest
 
 import gridbee
 from gridbee.optimizers.registry import OPTIMIZERS
-from gridbee.problems.registry import pose
+from gridbee.problems.registry import build_problem
 
 
 @pytest.mark.parametrize("moves", ["guided", "plain"])
@@ -23,7 +23,7 @@ def test_guided_improved_bees_comes_within_a_percent_and_repeats():
 
 
 def test_scores_do_not_depend_on_how_a_population_is_sliced():
-    landscape = pose("reactive", gridbee.load("ieee118"), {"voltage_weight": 1}).landscape(guided=True)
+    landscape = build_problem("reactive", gridbee.load("ieee118"), {"voltage_weight": 1}).search_problem(guided=True)
     population = landscape.guided_moves(np.repeat(landscape.start, 250, axis=0), np.random.default_rng(0))
     one_by_one = np.hstack([landscape.evaluate(row[None]) for row in population])
     assert (np.array(landscape.evaluate(population)) == one_by_one).all()

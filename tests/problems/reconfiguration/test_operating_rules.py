@@ -6,8 +6,8 @@ import pytest
 
 import gridbee
 from gridbee.model.result import NEXT_STEPS
-from gridbee.model.scenarios.reconfiguration import ReconfigurationScenario
 from gridbee.optimizers.registry import OPTIMIZERS
+from gridbee.problems.reconfiguration.scenario import ReconfigurationScenario
 from tests.switched_nets import add_bus, add_cable, ring_below
 from tests.utility_nets import exported, loss_mw, read
 

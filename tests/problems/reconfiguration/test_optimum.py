@@ -5,11 +5,11 @@ import gridbee
 from gridbee.model.request import Request
 from gridbee.optimizers.registry import OPTIMIZERS
 from gridbee.problems.base import Effort
-from gridbee.problems.reconfiguration import cone, enumeration
-from gridbee.problems.reconfiguration.bounds import meshed_bound_kw
-from gridbee.problems.reconfiguration.incumbent import Incumbent
-from gridbee.problems.registry import pose
-from gridbee.studies.solve import attempt
+from gridbee.problems.reconfiguration.search import cone, enumeration
+from gridbee.problems.reconfiguration.search.bounds import meshed_bound_kw
+from gridbee.problems.reconfiguration.search.incumbent import Incumbent
+from gridbee.problems.registry import build_problem
+from gridbee.problems.solving import attempt
 from tests.feeders import feasible_flows, four_objectives, operations, radial_configurations, random_feeder
 
 # Initial and least loss in kW, and the number of radial configurations, computed outside the project.
@@ -40,13 +40,15 @@ def test_auto_reaches_the_known_optimum(name):
     assert result.verified
     assert result.status == ("proven optimal" if count < 1e6 else "best found")
     assert result.lower_bound <= best_kw + 1e-3
-    assert enumeration.count_configurations(pose("reconfiguration", gridbee.load(name)).gear) == pytest.approx(count)
+    assert enumeration.count_configurations(build_problem("reconfiguration", gridbee.load(name)).gear) == pytest.approx(
+        count
+    )
 
 
 @pytest.mark.parametrize("seed", range(8))
 def test_enumeration_visits_each_radial_configuration_once(seed):
     grid = small(seed)
-    gear = pose("reconfiguration", grid).gear
+    gear = build_problem("reconfiguration", grid).gear
     visited = [closed.tobytes() for batch in enumeration.configurations(gear) for closed in batch]
     assert sorted(visited) == sorted(closed.tobytes() for closed in radial_configurations(grid))
     assert enumeration.count_configurations(gear) == len(visited)
@@ -59,7 +61,7 @@ def test_optima_and_bounds_agree_with_brute_force(seed):
     least_kw = min(1000 * state.loss_mw for state in flows)
     result = solve(grid, method="exact")
     assert (result.objective, result.status) == (pytest.approx(least_kw), "proven optimal")
-    gear = pose("reconfiguration", grid).gear
+    gear = build_problem("reconfiguration", grid).gear
     assert (meshed_bound_kw(gear) or 0) <= least_kw
     # From the worst start, the cone model must find the optimum by itself.
     worst = max(flows, key=lambda state: state.loss_mw).grid.branches.closed
@@ -120,7 +122,7 @@ def test_no_bound_is_claimed_where_the_relaxation_is_not_valid():
 
 @pytest.mark.parametrize("method", ["bees", "selective-pso"])
 def test_guided_swarms_reach_the_optimum_of_feeder33(method):
-    posed = pose("reconfiguration", gridbee.load("feeder33"))
+    posed = build_problem("reconfiguration", gridbee.load("feeder33"))
     losses = [attempt(posed, Request(method=method, seed=seed, budget=5000)).answer.objective for seed in range(100)]
     assert sum(loss < 139.552 for loss in losses) >= 95
 

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 import gridbee
-from gridbee.flow.verdict import power_flow
-from gridbee.model.scenarios.network import NetworkScenario
+from gridbee.network.scenario import NetworkScenario
+from gridbee.network.verification.power_flow import power_flow
 from tests.feeders import feasible_flows, lit_trees, operations, random_feeder
 
 

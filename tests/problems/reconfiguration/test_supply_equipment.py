@@ -3,12 +3,12 @@ import pandapower as pp
 import pytest
 
 import gridbee
-from gridbee.flow.verdict import power_flow
+from gridbee.network.verification.power_flow import power_flow
 from gridbee.problems.base import Effort
-from gridbee.problems.reconfiguration import cone, scoring
 from gridbee.problems.reconfiguration.equipment import equipment_of
-from gridbee.problems.reconfiguration.incumbent import Incumbent
-from gridbee.problems.registry import pose
+from gridbee.problems.reconfiguration.search import cone, scoring
+from gridbee.problems.reconfiguration.search.incumbent import Incumbent
+from gridbee.problems.registry import build_problem
 from tests.switched_nets import (
     add_bus,
     add_cable,
@@ -42,7 +42,7 @@ def test_the_answer_equals_enumeration_of_the_switches_in_pandapower(seed):
 
 @pytest.mark.parametrize("seed", range(6))
 def test_the_meshed_sweep_gives_pandapowers_voltages_and_objectives(seed):
-    posed = pose("reconfiguration", read(random_switched_net(seed)[0]))
+    posed = build_problem("reconfiguration", read(random_switched_net(seed)[0]))
     gear, truth = posed.gear, posed.before
     assert gear.is_chord.any()
     np.testing.assert_allclose(gear.voltages_pu(gear.start), truth.state.v_pu, rtol=0, atol=1e-6)
@@ -52,7 +52,7 @@ def test_the_meshed_sweep_gives_pandapowers_voltages_and_objectives(seed):
 @pytest.mark.parametrize("seed", [0, 1, 2, 4, 6, 7])
 def test_the_cone_models_bound_holds_with_loops_that_stay_closed(seed):
     grid = read(random_switched_net(seed)[0])
-    least_kw, gear = gridbee.solve("reconfiguration", grid).objective, pose("reconfiguration", grid).gear
+    least_kw, gear = gridbee.solve("reconfiguration", grid).objective, build_problem("reconfiguration", grid).gear
     best = Incumbent(gear.start, Effort())
     best.offer(gear.start, *gear.rank(gear.start))
     assert cone.obstacle(gear, best) is None
@@ -141,7 +141,7 @@ def test_an_empty_de_energised_bus_is_energised_only_if_that_gains():
 
 @pytest.mark.parametrize("seed", range(6))
 def test_the_supply_stays_meshed_in_the_sweep_when_a_feeder_is_shed(seed):
-    posed = pose("reconfiguration", read(random_switched_net(seed)[0]))
+    posed = build_problem("reconfiguration", read(random_switched_net(seed)[0]))
     grid, gear = posed.setting.grid, posed.gear
     for row in np.flatnonzero(gear.start & grid.branches.switchable)[:2]:
         closed = grid.branches.closed & (np.arange(len(grid.branches)) != row)

@@ -10,7 +10,7 @@ import numpy as np
 
 from gridbee.files.matpower.statements import STRING
 
-MOST_CELLS = 5_000_000
+MAX_CELLS = 5_000_000
 COLON = slice(None)
 _TOKEN = re.compile(
     rf"(?P<space>[^\S\n]*)(?P<text>{STRING}|(?:\d+(?:\.(?![*/^'])\d*)?|\.\d+)(?:[eEdD][+-]?\d+)?"
@@ -77,7 +77,7 @@ _FUNCTIONS: dict[str, Callable[..., Any]] = {
 
 
 def check_cells(count: float) -> None:
-    if not 0 <= count <= MOST_CELLS:
+    if not 0 <= count <= MAX_CELLS:
         raise NotUnderstood("it makes a matrix that is too large")
 
 
@@ -87,7 +87,7 @@ def positions(subscript: Any, size: int) -> Any:
         return np.arange(size)
     if subscript.dtype == bool:
         return np.flatnonzero(subscript.T)
-    if not ((subscript >= 1) & (subscript <= MOST_CELLS) & (subscript == np.floor(subscript))).all():
+    if not ((subscript >= 1) & (subscript <= MAX_CELLS) & (subscript == np.floor(subscript))).all():
         raise NotUnderstood("an index is not a whole number from 1 up")
     return subscript.T.ravel().astype(np.int64) - 1
 

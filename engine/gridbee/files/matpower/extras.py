@@ -10,8 +10,8 @@ from gridbee.files.matpower.columns import EXTRAS, MATRICES
 from gridbee.files.matpower.curves import is_straight
 from gridbee.files.matpower.lumping import lumped_shunts_mva
 from gridbee.files.matpower.matrices import CaseFile, make_bus_numbers_whole
-from gridbee.files.table import LARGEST_NUMBER, Table
-from gridbee.files.tap_changers import tap_columns
+from gridbee.files.tables.parsing import LARGEST_NUMBER, Table
+from gridbee.files.tables.tap_changers import tap_columns
 from gridbee.model.elements import Banks, Branches, Buses, Elements, Generators
 from gridbee.model.errors import Fault
 from gridbee.model.grid import Grid

@@ -9,7 +9,7 @@ import numpy as np
 from gridbee.files.matpower import columns
 from gridbee.files.matpower.curves import extended_curve
 from gridbee.files.matpower.matrices import CaseFile, make_bus_numbers_whole
-from gridbee.files.table import LARGEST_NUMBER, Table
+from gridbee.files.tables.parsing import LARGEST_NUMBER, Table
 from gridbee.model.elements import Buses, BusKind, CapabilityCurve, Cost, Generators, concatenated
 from gridbee.model.errors import Fault, listed
 from gridbee.model.types import Flags

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gridbee.files.matpower.script import Fields
-from gridbee.files.table import LARGEST_NUMBER, Findings, Table
+from gridbee.files.tables.parsing import LARGEST_NUMBER, Findings, Table
 from gridbee.model.errors import Fault, InputError
 from gridbee.model.types import Floats
 

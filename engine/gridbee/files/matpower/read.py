@@ -14,7 +14,7 @@ from gridbee.files.matpower.generators import read_converters, read_generators
 from gridbee.files.matpower.mat_size import UNREADABLE, check_unpacked_size
 from gridbee.files.matpower.matrices import CaseFile, make_bus_numbers_whole
 from gridbee.files.matpower.script import NEEDED, Fields, read_script
-from gridbee.files.table import LARGEST_NUMBER, Findings, Table
+from gridbee.files.tables.parsing import LARGEST_NUMBER, Findings, Table
 from gridbee.files.text import decode
 from gridbee.model.elements import Branches, Buses, BusKind, Generators, concatenated
 from gridbee.model.errors import Fault, InputError, listed

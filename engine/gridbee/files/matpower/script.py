@@ -18,7 +18,7 @@ _INDEX_CALL = re.compile(r"\[([\w\s,~]*)\]\s*=\s*(idx_\w+)\s*(\(\s*\))?")
 _ONLY_PRINTS = re.compile(r"(disp|fprintf|warning|clc|format)\b(?!\s*=)(?!.*\b(eval|assignin))", re.DOTALL)
 _ONLY_NUMBERS = re.compile(r"(?:[\d\s,.eE+-]|Inf|inf|NaN)*", re.ASCII)
 _FAILURES = (NotUnderstood, ValueError, IndexError, TypeError, AttributeError, ArithmeticError, RecursionError)
-_MOST_WORK = 200_000_000  # cells written, so that time grows with the file and not with what it asks for
+_MAX_WORK = 200_000_000  # cells written, so that time grows with the file and not with what it asks for
 
 
 @dataclass
@@ -139,7 +139,7 @@ class _Script:
             value = Unknown(statement.line, error.faults[0].cause if isinstance(error, InputError) else _cause(error))
         self._names[name] = value
         self._work += value.size if isinstance(value, np.ndarray) else 0
-        if self._work > _MOST_WORK:
+        if self._work > _MAX_WORK:
             raise NotUnderstood("the file computes far more than a case file does")
 
     def _matrix(self, name: str, body: str, line: int) -> tuple[Any, list[int]]:
@@ -176,7 +176,7 @@ class _Script:
                 pass  # arithmetic, such as 1 - 2
         [row] = Expression(f"[{text}]", self._names).value()
         self._work += len(row)
-        check_cells(len(row) if self._work <= _MOST_WORK / 10 else -1)
+        check_cells(len(row) if self._work <= _MAX_WORK / 10 else -1)
         return row
 
     def _changed(self, name: str, index: str, value: Any) -> Any:

@@ -4,9 +4,7 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from gridbee.model.errors import listed
-from gridbee.model.grid import PLACEHOLDER_MVA, Grid
-from gridbee.model.net_tables import (
+from gridbee.files.pandapower.net_tables import (
     DEFAULTS,
     VOLTAGE_DEPENDENCE,
     Tables,
@@ -15,19 +13,21 @@ from gridbee.model.net_tables import (
     is_typed,
     raw_table,
 )
+from gridbee.model.errors import listed
+from gridbee.model.grid import PLACEHOLDER_MVA, Grid
 from gridbee.model.types import Json
 
-_MOST_NAMED = 6
+_MAX_NAMED = 6
 
 
 def net_assumptions(net: Json, tables: Tables, grid: Grid) -> Iterator[str]:
     for name, chosen, sentence in _about_elements(tables):
         table = tables[name]
         if rows := list(table.index[table.in_service & chosen]):
-            yield sentence.format(f"{name} {listed(rows, _MOST_NAMED)}")
+            yield sentence.format(f"{name} {listed(rows, _MAX_NAMED)}")
     if placeholders := grid.branches.ids_at(grid.has_placeholder_rating):
         yield (
-            f"Branch {listed(placeholders, _MOST_NAMED)} is rated {PLACEHOLDER_MVA:g} MVA, which converted cases use "
+            f"Branch {listed(placeholders, _MAX_NAMED)} is rated {PLACEHOLDER_MVA:g} MVA, which converted cases use "
             "for no rating. It counts as a limit unless you lift such ratings (--lift-placeholder-ratings)."
         )
     if is_table(net.get("controller")) and len(raw_table(net, "controller")):

@@ -7,11 +7,11 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from gridbee.files.pandapower.net_tables import WINDINGS, Tables
 from gridbee.files.pandapower.rows import UNRATED_KA, labels, permitted, pi_branches, thyristor_siemens
 from gridbee.files.pandapower.transformers import two_winding, windings
 from gridbee.model.elements import Branches, LiveEnd, concatenated
 from gridbee.model.grid import BASE_MVA
-from gridbee.model.net_tables import WINDINGS, Tables
 
 _SWITCH_R_OVER_X = 2  # pandapower's own
 

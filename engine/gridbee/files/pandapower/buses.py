@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from gridbee.files.pandapower.net_tables import PHASE_POWERS, Tables, is_table, raw_table
 from gridbee.files.pandapower.rows import at_step, ids_of, labels, thyristor_siemens
-from gridbee.files.table import Findings
+from gridbee.files.tables.parsing import Findings
 from gridbee.model.elements import Banks, Branches, Buses, BusKind, Generators
 from gridbee.model.errors import listed
-from gridbee.model.net_tables import PHASE_POWERS, Tables, is_table, raw_table
 from gridbee.model.types import Complexes, Floats, Json
 
-_MOST_BANK_LOSS = 0.1  # in MW for each MVAr; a shunt that draws more stands for a load or a network equivalent
+_MAX_BANK_LOSS = 0.1  # in MW for each MVAr; a shunt that draws more stands for a load or a network equivalent
 
 
 def with_internal_buses(tables: Tables) -> Tables:
@@ -66,7 +66,7 @@ def read_buses(net: Json, tables: Tables, generators: Generators, branches: Bran
 
 def read_banks(tables: Tables, findings: Findings) -> Banks:
     shunt = tables["shunt"][tables["shunt"].in_service & (tables["shunt"].q_mvar != 0)]
-    is_bank = shunt.p_mw.between(0, _MOST_BANK_LOSS * abs(shunt.q_mvar)) & ~shunt.step_dependency_table
+    is_bank = shunt.p_mw.between(0, _MAX_BANK_LOSS * abs(shunt.q_mvar)) & ~shunt.step_dependency_table
     if not is_bank.all():
         findings.assumptions.append(
             f"Shunt {listed(list(shunt.index[~is_bank]), 6)} keeps its present step, since it follows a table of steps "

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from contextlib import suppress
 from typing import Any
 
-from gridbee.files.raw_table import RawTable
+from gridbee.files.tables.raw import RawTable
 from gridbee.model.errors import Fault, InputError
 from gridbee.model.types import Json
 

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from gridbee.files.pandapower.net_tables import Tables
 from gridbee.files.pandapower.rows import ids_of, labels, thyristor_siemens
-from gridbee.files.table import Findings
+from gridbee.files.tables.parsing import Findings
 from gridbee.model.elements import CapabilityCurve, Cost, Generators, concatenated
 from gridbee.model.errors import Fault, listed
-from gridbee.model.net_tables import Tables
 
 _PRICED = ("ext_grid", "gen", "sgen", "load", "storage")
 _CONSUMING = ("load", "storage")

@@ -11,11 +11,11 @@ from gridbee.files.pandapower.assumptions import net_assumptions
 from gridbee.files.pandapower.branches import read_branches
 from gridbee.files.pandapower.buses import read_banks, read_buses, with_internal_buses
 from gridbee.files.pandapower.generators import read_generators
+from gridbee.files.pandapower.net_tables import typed_tables
 from gridbee.files.pandapower.support import inspect_net
-from gridbee.files.table import Findings
+from gridbee.files.tables.parsing import Findings
 from gridbee.model.errors import Fault, InputError, listed
 from gridbee.model.grid import Grid, Origin
-from gridbee.model.net_tables import typed_tables
 from gridbee.model.types import Json
 
 _LARGEST_INDEX = 20_000_000  # pandapower allocates arrays as long as the largest bus index

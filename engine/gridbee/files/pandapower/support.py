@@ -4,9 +4,9 @@ from collections.abc import Mapping
 
 import pandas as pd
 
-from gridbee.files.table import Findings
+from gridbee.files.pandapower.net_tables import BUS_COLUMNS, DEFAULTS, SWITCHED_TABLES, WINDINGS, is_table, raw_table
+from gridbee.files.tables.parsing import Findings
 from gridbee.model.errors import Fault, listed
-from gridbee.model.net_tables import BUS_COLUMNS, DEFAULTS, SWITCHED_TABLES, WINDINGS, is_table, raw_table
 from gridbee.model.types import Json
 
 _BUS_COLUMNS = (*BUS_COLUMNS, "bus_dc", "from_bus_dc")

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from gridbee.files.pandapower.net_tables import WINDINGS, has_ratio_steps, is_typed
 from gridbee.files.pandapower.rows import UNRATED_MVA, at_step, permitted, pi_branches
 from gridbee.model.elements import Branches
 from gridbee.model.grid import BASE_MVA
-from gridbee.model.net_tables import WINDINGS, has_ratio_steps, is_typed
 
 ASSUMED_TAP_REACH = 0.1  # to each side of neutral, for a changer whose end positions are not stated
 

@@ -11,18 +11,18 @@ import numpy as np
 
 from gridbee.model.fleet import Fleet
 from gridbee.model.result import Status
-from gridbee.model.scenarios.dispatch import DispatchScenario
 from gridbee.model.types import Floats, Json
 from gridbee.optimizers.clock import Clock
+from gridbee.optimizers.interface import SearchProblem, Vector
 from gridbee.optimizers.registry import OPTIMIZERS
 from gridbee.optimizers.runner import optimize
-from gridbee.optimizers.seam import Landscape, Vector
 from gridbee.problems.base import Answer, Effort, Problem, Verdict
-from gridbee.problems.dispatch.arrays import A, E, Ragged, arcs_of, rules_of
-from gridbee.problems.dispatch.branch_and_bound import Bracket, solve_hour
-from gridbee.problems.dispatch.landscape import landscape_of
-from gridbee.problems.dispatch.parameters import GUIDED, PAPER, PLAIN
-from gridbee.problems.dispatch.verify import schedule_of, solution_of, verdict_on
+from gridbee.problems.dispatch.scenario import DispatchScenario
+from gridbee.problems.dispatch.search.arrays import A, E, Ragged, arcs_of, rules_of
+from gridbee.problems.dispatch.search.branch_and_bound import Bracket, solve_hour
+from gridbee.problems.dispatch.search.encoding import landscape_of
+from gridbee.problems.dispatch.search.parameters import GUIDED, PAPER, PLAIN
+from gridbee.problems.dispatch.verification import schedule_of, solution_of, verdict_on
 
 TIME_LIMIT_S = 30.0
 QUICK_NODES = 20_000
@@ -44,11 +44,11 @@ class Dispatch(Problem[Fleet, DispatchScenario]):
         self._arcs, self._rules = arcs_of(self._fleet), rules_of(self._fleet, scenario.reserve_mw)
         self.unit = "$/h" if self._hours == 1 else "$"
 
-    def landscape(self, guided: bool) -> Landscape:
+    def search_problem(self, guided: bool) -> SearchProblem:
         return replace(self._landscape, guided_moves=self._landscape.guided_moves if guided else None)
 
     @cached_property
-    def _landscape(self) -> Landscape:
+    def _landscape(self) -> SearchProblem:
         return landscape_of(self._arcs, self._rules, self._any_feasible_schedule())
 
     def _any_feasible_schedule(self) -> Floats | None:
@@ -76,7 +76,7 @@ class Dispatch(Problem[Fleet, DispatchScenario]):
         effort.clock.default_limit(TIME_LIMIT_S)
         if self._hours == 1:
             return solve_hour(arcs, self._rules, effort.clock, effort.budget or (math.inf if thorough else QUICK_NODES))
-        from gridbee.problems.dispatch.schedule import solve_schedule
+        from gridbee.problems.dispatch.search.schedule import solve_schedule
 
         return solve_schedule(arcs, self._rules, effort, thorough)
 
@@ -85,7 +85,7 @@ class Dispatch(Problem[Fleet, DispatchScenario]):
         if found.schedule is not None:
             solution = solution_of(found.schedule)
             return Answer(solution, found.cost, Status.BEST_FOUND, bound, found.evaluations, found.history)
-        from gridbee.problems.dispatch.schedule import nearest_miss
+        from gridbee.problems.dispatch.search.schedule import nearest_miss
 
         nearest = solution_of(nearest_miss(self._arcs, self._rules, MISS_TIME_LIMIT_S))
         if not (
@@ -109,7 +109,7 @@ class Dispatch(Problem[Fleet, DispatchScenario]):
         solve_hour(self._arcs, self._rules, Clock(), most_nodes=1)
         if self._hours > 1:
             optimize("bees", landscape_of(self._arcs, self._rules), budget=WARM_UP_BUDGET, seed=0)
-            import_module("gridbee.problems.dispatch.schedule")
+            import_module("gridbee.problems.dispatch.search.schedule")
 
     def parameters(self, method: str, preset: str | None, guided: bool) -> Mapping[str, Any] | None:
         if preset is None:

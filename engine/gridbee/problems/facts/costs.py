@@ -7,10 +7,10 @@ from itertools import pairwise, zip_longest
 import casadi as ca
 import numpy as np
 
-from gridbee.flow.program import Bounds, Expression, Program, pick
 from gridbee.model.elements import Cost
 from gridbee.model.grid import BASE_MVA
 from gridbee.model.types import Floats
+from gridbee.network.opf.program import Bounds, Expression, Program, pick
 
 
 class CostCurves:

@@ -7,14 +7,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gridbee.flow.circuit import DEAD, Circuit
 from gridbee.model.elements import BusKind
 from gridbee.model.errors import listed
 from gridbee.model.flow_state import FlowState
 from gridbee.model.grid import BASE_MVA, Grid
 from gridbee.model.options import require
-from gridbee.model.scenarios.facts import DEVICE_TYPES, PRICE_FIT_MVAR, Device, FactsScenario
 from gridbee.model.types import Flags, Floats, Id, Json
+from gridbee.network.circuit import DEAD, Circuit
+from gridbee.problems.facts.scenario import DEVICE_TYPES, PRICE_FIT_MVAR, Device, FactsScenario
 
 ASSUMED_RATING_STEP_MVA = 100.0
 

@@ -6,18 +6,18 @@ from dataclasses import dataclass
 import casadi as ca
 import numpy as np
 
-from gridbee.flow.circuit import DEAD, Circuit
-from gridbee.flow.cone_model import Freedom, add_cone_flow, lower_bound
-from gridbee.flow.program import Bounds, Expression, Point, Program, pick, scatter
 from gridbee.model.elements import Cost
 from gridbee.model.errors import listed
 from gridbee.model.grid import BASE_MVA
-from gridbee.model.scenarios.facts import DEFAULT_PRICE_PER_MWH
 from gridbee.model.types import Complexes, Flags, Floats
+from gridbee.network.circuit import DEAD, Circuit
+from gridbee.network.opf.cone_model import Freedom, add_cone_flow, lower_bound
+from gridbee.network.opf.program import Bounds, Expression, Point, Program, pick, scatter
 from gridbee.problems.facts.capability import convex_part
 from gridbee.problems.facts.costs import CostCurves
+from gridbee.problems.facts.scenario import DEFAULT_PRICE_PER_MWH
 
-_MOST_NAMED = 6
+_MAX_NAMED = 6
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,7 +61,7 @@ class Generation:
             self._curve_limits[0][row], self._curve_limits[1][row] = part.p_min, part.p_max
         if narrowed := units.ids_at(np.any(np.not_equal(self._curve_limits, self._p_limits), axis=0).ravel()):
             self.notes += (
-                f"The capability curve of {listed(narrowed, _MOST_NAMED)} is not convex, so the search keeps to the "
+                f"The capability curve of {listed(narrowed, _MAX_NAMED)} is not convex, so the search keeps to the "
                 "convex part around the present output.",
             )
 
@@ -178,7 +178,7 @@ def _with_assumed_costs(
             "These units have no cost, so their active power is changed at no cost: {}.",
         ),
     )
-    notes = tuple(text.format(listed(units.ids_at(rows), _MOST_NAMED)) for rows, text in sentences if rows.any())
+    notes = tuple(text.format(listed(units.ids_at(rows), _MAX_NAMED)) for rows, text in sentences if rows.any())
     if price_per_mwh is not None and not is_priced.any():
         notes += ("Every source has a cost of its own, so the price of energy is not used.",)
     return (

@@ -6,18 +6,18 @@ from collections.abc import Callable, Sequence
 import casadi as ca
 import numpy as np
 
-from gridbee.flow.ac_model import AcFlow, Controls, add_ac_flow
-from gridbee.flow.program import Bounds, Expression, Point, Program, pick, scatter
 from gridbee.model.grid import BASE_MVA
-from gridbee.model.scenarios.facts import DEVICE_TYPES
 from gridbee.model.types import Floats, Ints
+from gridbee.network.opf.ac_model import AcFlow, Controls, add_ac_flow
+from gridbee.network.opf.program import Bounds, Expression, Point, Program, pick, scatter
 from gridbee.problems.facts.devices import Market, Place
 from gridbee.problems.facts.generation import Generation
+from gridbee.problems.facts.scenario import DEVICE_TYPES
 
 EXCESS_WEIGHT = 100.0
 SOFT_COST_WEIGHT = 0.01  # only breaks ties between points that give equally
 LOAD_WEIGHT = 100.0
-MOST_LOAD_SHARE = 100.0
+MAX_LOAD_SHARE = 100.0
 
 
 class Offer:
@@ -94,7 +94,7 @@ class FactsModel:
 
     def most_load(self, most: Floats) -> float | None:
         """The largest multiple of every load that can be served within all limits."""
-        bounds = _share_bounds(0 * most, most) | {"load share": (np.zeros(1), np.full(1, MOST_LOAD_SHARE))}
+        bounds = _share_bounds(0 * most, most) | {"load share": (np.zeros(1), np.full(1, MAX_LOAD_SHARE))}
         point = self._program.solve(bounds, {"for load": 1})
         return float(point.values["load share"][0]) if point.converged else None
 

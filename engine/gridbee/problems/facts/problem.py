@@ -1,36 +1,39 @@
 """FACTS allocation: the devices, places and settings with the least generation cost plus investment."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from gridbee.flow.circuit import Circuit
-from gridbee.flow.operating_limits import network_violations
 from gridbee.model.grid import BASE_MVA, Grid
 from gridbee.model.options import require
 from gridbee.model.plain import digest
-from gridbee.model.published import idris
+from gridbee.model.request import Request
 from gridbee.model.result import Status
-from gridbee.model.scenarios.facts import FactsScenario, FactsSolution
 from gridbee.model.types import Json
 from gridbee.model.violation import POWER_TOLERANCE_MVA, Violation
-from gridbee.optimizers.seam import Landscape, Vector
-from gridbee.optimizers.settings import MOST_MEMBERS
+from gridbee.network.circuit import Circuit
+from gridbee.network.limits import network_violations
+from gridbee.network.studied import StudiedNetwork, unreachable_voltages
+from gridbee.optimizers.clock import Clock
+from gridbee.optimizers.interface import SearchProblem, Vector
+from gridbee.optimizers.settings import MAX_MEMBERS
 from gridbee.problems.allowance import Allowance
 from gridbee.problems.base import QUICK_BOUND_S, Answer, Effort, Problem, Verdict
-from gridbee.problems.facts import account
+from gridbee.problems.facts import economics as account
 from gridbee.problems.facts.devices import Market, Place
 from gridbee.problems.facts.generation import Generation
 from gridbee.problems.facts.model import Offer
-from gridbee.problems.facts.placing import Placer
-from gridbee.problems.facts.replay import Replay, dispatched_grid, placed, replay
-from gridbee.problems.facts.search import FactsSearch
-from gridbee.problems.facts.sizing import Plan, Sizer
+from gridbee.problems.facts.presets import optimizer_presets
+from gridbee.problems.facts.scenario import FactsScenario, FactsSolution
+from gridbee.problems.facts.search.encoding import FactsSearch
+from gridbee.problems.facts.search.placing import Placer
+from gridbee.problems.facts.search.sizing import Plan, Sizer
 from gridbee.problems.facts.solutions import as_json, solution_of
-from gridbee.problems.network import StudiedNetwork, unreachable_voltages
+from gridbee.problems.facts.verification import Replay, dispatched_grid, placed, replay
+from gridbee.problems.solving import Attempt, verified_result
 
 AUTO_LIMIT_S = 35
 EXACT_LIMIT_S = 300
@@ -75,10 +78,10 @@ class Facts(Problem[Grid, FactsScenario]):
         return _TUNED.get(method, {}) if preset is None else super().parameters(method, preset, guided)
 
     def presets(self, method: str) -> Mapping[str, Mapping[str, Any]]:
-        return idris.optimizer_presets(method, min(max(1, self.scenario.most_devices), MOST_MEMBERS // 615))
+        return optimizer_presets(method, min(max(1, self.scenario.most_devices), MAX_MEMBERS // 615))
 
-    def landscape(self, guided: bool) -> Landscape:
-        return self._search.landscape(guided)
+    def search_problem(self, guided: bool) -> SearchProblem:
+        return self._search.search_problem(guided)
 
     def answer(self, candidate: Vector, guided: bool) -> Json:
         return as_json(self._solution(self._search.plan(candidate, guided), self._sizer))
@@ -114,15 +117,31 @@ class Facts(Problem[Grid, FactsScenario]):
         note = f"All {len(sets):,} sets of places that could pay were solved: the best of local solves, not a proof."
         return self._claim(placer, allowance, Status.LOCAL_OPTIMUM, note)
 
-    def by_device_count(self) -> Iterator[Answer]:
+    def sweep(self, clock: Clock) -> list[Json]:
         """What `auto` finds with 0, 1, 2... devices allowed. Each search builds on the sets solved before it."""
+        rows: list[Json] = []
         best = None
         for most in range(min(self.scenario.most_devices, len(self._sizer.offer)) + 1):
             allowance = Allowance(Effort(most_bound_s=QUICK_BOUND_S), AUTO_LIMIT_S)
             placer = Placer(self._sizer, most, allowance, best)
             placer.search()
             best = placer.best
-            yield self._claim(placer, allowance, Status.BEST_FOUND)
+            claim = Attempt(self._claim(placer, allowance, Status.BEST_FOUND), 0.0, None)
+            result = verified_result(self, Request(), claim)
+            rows.append(
+                {
+                    "max_devices": most,
+                    "total_per_h": result.objective,
+                    "generation_per_h": result.details["generation_per_h"] if result.feasible else None,
+                    "max_load_share": self.most_load_share(result.solution),
+                    "devices": [device["name"] for device in result.details["devices"]] if result.feasible else [],
+                    "feasible": result.feasible,
+                    "verified": result.verified,
+                    "solution": result.solution,
+                }
+            )
+            clock.report(len(rows) / (self.scenario.most_devices + 1), result.objective)
+        return rows
 
     def solved_case(self, solution: Json) -> Grid:
         completed = self._completed(FactsSolution.of(solution))

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from gridbee.model.scenarios.facts import FactsSolution
 from gridbee.model.types import Floats, Json
-from gridbee.problems.facts.sizing import Plan, Sizer
+from gridbee.problems.facts.scenario import FactsSolution
+from gridbee.problems.facts.search.sizing import Plan, Sizer
 
 
 def solution_of(sizer: Sizer, plan: Plan) -> FactsSolution:

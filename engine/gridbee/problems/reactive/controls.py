@@ -5,13 +5,13 @@ from functools import cached_property
 
 import numpy as np
 
-from gridbee.flow.ac_model import PLAUSIBLE_V_PU
-from gridbee.flow.circuit import Circuit
 from gridbee.model.elements import BusKind
 from gridbee.model.grid import BASE_MVA
-from gridbee.model.scenarios.reactive import ReactiveScenario
 from gridbee.model.types import Complexes, Flags, Floats, Ints, Json
+from gridbee.network.circuit import Circuit
+from gridbee.network.opf.ac_model import PLAUSIBLE_V_PU
 from gridbee.problems.reactive.ranges import shunt_ranges, tap_ranges
+from gridbee.problems.reactive.scenario import ReactiveScenario
 
 DECIMALS = 10
 

@@ -7,14 +7,14 @@ from dataclasses import dataclass
 import casadi as ca
 import numpy as np
 
-from gridbee.flow.ac_model import Controls, add_ac_flow
-from gridbee.flow.circuit import Circuit
-from gridbee.flow.cone_model import Freedom, add_cone_flow, lower_bound
-from gridbee.flow.limits import Limits
-from gridbee.flow.program import Bounds, Expression, Point, Program, pick, scatter
 from gridbee.model.elements import BusKind
 from gridbee.model.grid import BASE_MVA
 from gridbee.model.types import Floats, Ints
+from gridbee.network.circuit import Circuit
+from gridbee.network.opf.ac_model import Controls, add_ac_flow
+from gridbee.network.opf.cone_model import Freedom, add_cone_flow, lower_bound
+from gridbee.network.opf.program import Bounds, Expression, Point, Program, pick, scatter
+from gridbee.network.powerflow.batch_limits import Limits
 from gridbee.problems.reactive.controls import ReactiveControls
 
 EXCESS_MW_PER_PU = 1e4  # so dear that a limit gives only when nothing else will do

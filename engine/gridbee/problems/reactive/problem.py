@@ -6,24 +6,29 @@ from functools import cached_property
 
 import numpy as np
 
-from gridbee.flow.circuit import Circuit
-from gridbee.flow.operating_limits import NO_FLOW, network_violations, shared_flow
-from gridbee.model.actions import actions_between
 from gridbee.model.flow_state import FlowState
 from gridbee.model.grid import Grid
-from gridbee.model.result import Status
-from gridbee.model.scenarios.reactive import ReactiveScenario, ReactiveSolution
+from gridbee.model.request import Request
+from gridbee.model.result import Result, Status
 from gridbee.model.types import Json
 from gridbee.model.violation import Violation
-from gridbee.optimizers.seam import Landscape, Vector
+from gridbee.network.actions import actions_between
+from gridbee.network.circuit import Circuit
+from gridbee.network.limits import NO_FLOW, network_violations, shared_flow
+from gridbee.network.studied import StudiedNetwork, unreachable_voltages
+from gridbee.optimizers.clock import Clock
+from gridbee.optimizers.interface import SearchProblem, Vector
 from gridbee.problems.base import QUICK_BOUND_S, Answer, Effort, Problem, Verdict
-from gridbee.problems.network import StudiedNetwork, unreachable_voltages
-from gridbee.problems.reactive import enumeration, wording
+from gridbee.problems.reactive import wording
 from gridbee.problems.reactive.controls import ReactiveControls
-from gridbee.problems.reactive.exact import local_optimum
+from gridbee.problems.reactive.decisions import loss_by_voltage_weight
 from gridbee.problems.reactive.model import ReactiveModel
-from gridbee.problems.reactive.search import ReactiveSearch
+from gridbee.problems.reactive.scenario import ReactiveScenario, ReactiveSolution
+from gridbee.problems.reactive.search import enumeration
+from gridbee.problems.reactive.search.encoding import ReactiveSearch
+from gridbee.problems.reactive.search.exact import local_optimum
 from gridbee.problems.reactive.settings import control_violations, with_settings
+from gridbee.problems.solving import solved_result
 
 AUTO_LIMIT_S = 40
 QUICK_BUSES = 1000  # a larger network gets as long from `auto` as from `exact`
@@ -55,8 +60,8 @@ class Reactive(Problem[Grid, ReactiveScenario]):
         uses_model = method in ("auto", "exact") and not enumeration.is_all_stepped(self.controls)
         _ = self._model if uses_model else self._search
 
-    def landscape(self, guided: bool) -> Landscape:
-        return self._search.landscape(guided)
+    def search_problem(self, guided: bool) -> SearchProblem:
+        return self._search.search_problem(guided)
 
     def answer(self, candidate: Vector, guided: bool) -> Json:
         return self.controls.solution(self._search.settings(candidate))
@@ -78,11 +83,19 @@ class Reactive(Problem[Grid, ReactiveScenario]):
         else:
             answer = local_optimum(self._model, lambda: ReactiveModel(controls, weight, soft=True), search, effort)
         if impossible := unreachable_voltages(self.circuit):
-            details = answer.details | {"diagnosis": "limits"}
+            details = {**answer.details, "diagnosis": "limits"}
             return Answer(
                 answer.solution, None, Status.PROVEN_INFEASIBLE, None, answer.evaluations, (), impossible, details
             )
         return answer
+
+    def sweep(self, clock: Clock) -> list[Json]:
+        def solved_at(weight: float) -> Result:
+            return solved_result(
+                Reactive(self.case, replace(self.scenario, voltage_weight=weight)), Request(method="exact")
+            )
+
+        return loss_by_voltage_weight(solved_at, self.scenario.voltage_weight, clock)
 
     def in_operator_terms(self, solution: Json) -> Json:
         """Every control's setting under a solution, as a position or a step wherever the equipment has those."""

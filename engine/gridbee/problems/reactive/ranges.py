@@ -4,12 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gridbee.flow.circuit import DEAD, Circuit
 from gridbee.model.errors import listed
-from gridbee.model.scenarios.reactive import DEFAULT_TAP_RANGE, DEFAULT_TAP_STEP, ReactiveScenario
 from gridbee.model.types import Flags, Floats, Ints
+from gridbee.network.circuit import DEAD, Circuit
+from gridbee.problems.reactive.scenario import DEFAULT_TAP_RANGE, DEFAULT_TAP_STEP, ReactiveScenario
 
-_MOST_NAMED = 6
+_MAX_NAMED = 6
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,7 +54,7 @@ def tap_ranges(circuit: Circuit, scenario: ReactiveScenario) -> Ranges:
         (operable & leaves_positions, "The scenario lets the tap of branch {} take positions that its changer lacks."),
     )
     notes = (
-        text.format(listed(branches.ids_at(rows), _MOST_NAMED), *DEFAULT_TAP_RANGE)
+        text.format(listed(branches.ids_at(rows), _MAX_NAMED), *DEFAULT_TAP_RANGE)
         for rows, text in sentences
         if rows.any()
     )
@@ -96,7 +96,7 @@ def shunt_ranges(circuit: Circuit, scenario: ReactiveScenario) -> tuple[Ranges, 
     if step:  # a reactor's steps count from off, too
         lower = np.where((lower < 0) & (upper >= 0), np.ceil(lower / step - 1e-9) * step, lower)
     note = (
-        f"The shunt at bus {listed(buses.ids_at(is_assumed & is_live), _MOST_NAMED)} is assumed to be adjustable "
+        f"The shunt at bus {listed(buses.ids_at(is_assumed & is_live), _MAX_NAMED)} is assumed to be adjustable "
         f"from 0 to its value in the case, {f'in steps of {step:g} MVAr' if step else 'without steps'}."
     )
     notes = (note,) if (is_assumed & is_live).any() else ()

@@ -6,18 +6,18 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from gridbee.flow.circuit import DEAD
-from gridbee.flow.operating_limits import moved_set_points
 from gridbee.model.grid import Grid
 from gridbee.model.options import require
-from gridbee.model.scenarios.reactive import ReactiveSolution
 from gridbee.model.types import Floats, Id
 from gridbee.model.violation import POWER_TOLERANCE_MVA, Violation
+from gridbee.network.circuit import DEAD
+from gridbee.network.limits import moved_set_points
 from gridbee.problems.reactive.controls import ReactiveControls
+from gridbee.problems.reactive.scenario import ReactiveSolution
 
 TAP_TOLERANCE = 1e-6
 _ROUNDING = 1e-9  # a solution has ten decimals, so a smaller change is no change
-_MOST_COMBINATIONS = 100_000
+_MAX_COMBINATIONS = 100_000
 
 
 def with_settings(grid: Grid, controls: ReactiveControls, solution: ReactiveSolution) -> Grid:
@@ -94,9 +94,7 @@ def _nearest_steps(grid: Grid, rows: np.ndarray, change_mvar: float) -> Floats:
     """Of the combinations that come nearest to the change, the one that switches the fewest steps."""
     banks = grid.banks.take(rows)
     bus = grid.buses.ids[banks.bus[0]]
-    require(
-        math.prod(banks.max_step + 1) <= _MOST_COMBINATIONS, f"Bus {bus} has many banks. Give each one's bank_step."
-    )
+    require(math.prod(banks.max_step + 1) <= _MAX_COMBINATIONS, f"Bus {bus} has many banks. Give each one's bank_step.")
     moves = np.array(list(itertools.product(*(range(int(last) + 1) for last in banks.max_step)))) - banks.step
     miss_mvar = np.round(abs(moves @ banks.step_mvar - change_mvar), 9)
     return np.asarray(banks.step + moves[np.lexsort((abs(moves).sum(axis=1), miss_mvar))[0]])

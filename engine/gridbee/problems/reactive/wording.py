@@ -5,17 +5,17 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from gridbee.flow.circuit import Circuit
-from gridbee.flow.operating_limits import NO_FLOW, active_power_violations
-from gridbee.flow.verdict import untyped_changers
-from gridbee.model.actions import in_a_sentence
 from gridbee.model.errors import listed
 from gridbee.model.flow_state import FlowState
 from gridbee.model.grid import Grid
-from gridbee.model.operable import controls_of
 from gridbee.model.types import Id, Json
 from gridbee.model.units import power_text
 from gridbee.model.violation import Violation
+from gridbee.network.actions import in_a_sentence
+from gridbee.network.circuit import Circuit
+from gridbee.network.limits import NO_FLOW, active_power_violations
+from gridbee.network.operable import controls_of
+from gridbee.network.verification.power_flow import untyped_changers
 from gridbee.problems.reactive.controls import ReactiveControls
 
 _FIXED = {

@@ -4,7 +4,7 @@ import numpy as np
 
 from gridbee.model.errors import listed
 from gridbee.model.types import Flags, Json
-from gridbee.problems.reconfiguration.setting import Setting
+from gridbee.problems.reconfiguration.studied import Setting
 
 _STATES = ("open", "closed")
 

@@ -7,12 +7,12 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from gridbee.flow.verdict import power_flows
 from gridbee.model.flow_state import FlowState
 from gridbee.model.grid import Grid
-from gridbee.model.scenarios.reconfiguration import ReconfigurationScenario
-from gridbee.model.tolerance import Tolerated, tolerate
 from gridbee.model.violation import Violation
+from gridbee.network.tolerance import Tolerated, tolerate
+from gridbee.network.verification.power_flow import power_flows
+from gridbee.problems.reconfiguration.scenario import ReconfigurationScenario
 
 # A what-if check or a table of outages asks again and again for the flows of one intact case.
 _LAST_FLOWS: WeakKeyDictionary[Grid, tuple[object, list[FlowState]]] = WeakKeyDictionary()

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from gridbee.flow.feeder import records
-from gridbee.model.scenarios.reconfiguration import Profile
+from gridbee.network.powerflow.feeder import records
+from gridbee.problems.reconfiguration.scenario import Profile
 
 _CELLS_ACROSS = 4
 

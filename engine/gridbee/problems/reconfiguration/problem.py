@@ -7,27 +7,28 @@ from typing import Any
 
 import numpy as np
 
-from gridbee.flow.sweep import DIVERGED
 from gridbee.model.errors import InputError
 from gridbee.model.grid import Grid
 from gridbee.model.result import Status
-from gridbee.model.scenarios.reconfiguration import ReconfigurationScenario
 from gridbee.model.types import Flags, Json
-from gridbee.optimizers.seam import Landscape, Vector
+from gridbee.network.powerflow.sweep import DIVERGED
+from gridbee.optimizers.interface import SearchProblem, Vector
 from gridbee.problems.base import Answer, Effort, Problem, Verdict
-from gridbee.problems.reconfiguration import enumeration, exchange, remarks, shedding
+from gridbee.problems.reconfiguration import remarks
 from gridbee.problems.reconfiguration.actions import actions
-from gridbee.problems.reconfiguration.appraisal import Appraisal, appraise
-from gridbee.problems.reconfiguration.arrangements import Arrangement, Weights, choice_count
-from gridbee.problems.reconfiguration.encoding import Encoding
-from gridbee.problems.reconfiguration.incumbent import Incumbent
-from gridbee.problems.reconfiguration.methods import Strategy
-from gridbee.problems.reconfiguration.outer_search import OuterSearch
-from gridbee.problems.reconfiguration.present import Present
+from gridbee.problems.reconfiguration.evaluation import Appraisal, appraise
+from gridbee.problems.reconfiguration.model import Switchgear
 from gridbee.problems.reconfiguration.rules import broken_rules, find_loops
-from gridbee.problems.reconfiguration.scoring import LOSS, PAPER_PENALTY
-from gridbee.problems.reconfiguration.setting import Setting
-from gridbee.problems.reconfiguration.switchgear import Switchgear
+from gridbee.problems.reconfiguration.scenario import ReconfigurationScenario
+from gridbee.problems.reconfiguration.search import enumeration, exchange, shedding
+from gridbee.problems.reconfiguration.search.arrangements import Arrangement, Weights, choice_count
+from gridbee.problems.reconfiguration.search.encoding import Encoding
+from gridbee.problems.reconfiguration.search.incumbent import Incumbent
+from gridbee.problems.reconfiguration.search.methods import Strategy
+from gridbee.problems.reconfiguration.search.outer_search import OuterSearch
+from gridbee.problems.reconfiguration.search.present import Present
+from gridbee.problems.reconfiguration.search.scoring import LOSS, PAPER_PENALTY
+from gridbee.problems.reconfiguration.studied import Setting
 from gridbee.problems.reconfiguration.wording import summary
 
 NO_TIES = (
@@ -111,8 +112,8 @@ class Reconfiguration(Problem[Grid, ReconfigurationScenario]):
             raise InputError("Fewest operations first is for auto and exact. For this method, weigh switching instead.")
         return Encoding(self.gear)
 
-    def landscape(self, guided: bool) -> Landscape:
-        return self._encoding.landscape(guided)
+    def search_problem(self, guided: bool) -> SearchProblem:
+        return self._encoding.search_problem(guided)
 
     def answer(self, candidate: Vector, guided: bool) -> Json:
         return self._solution(self.arrangement, self.gear, self._encoding.decode(candidate[None].copy())[0])
@@ -264,7 +265,7 @@ class Reconfiguration(Problem[Grid, ReconfigurationScenario]):
         gear = self.gear.changed(periods=self.gear.periods[:1])
         gear.measure(gear.start[None])
         if method not in ("auto", "exact"):
-            landscape = self.landscape(guided=True)
+            landscape = self.search_problem(guided=True)
             assert landscape.start is not None
             self._encoding.decode(self._encoding.exchange(landscape.start, np.random.default_rng(0)))
             return

@@ -4,24 +4,24 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from gridbee.flow.circuit import Circuit
-from gridbee.flow.operating_limits import generator_violations, share_output
 from gridbee.model.errors import listed
 from gridbee.model.flow_state import FlowState
 from gridbee.model.types import Flags, Ints
 from gridbee.model.violation import Violation
-from gridbee.problems import advice
-from gridbee.problems.reconfiguration.appraisal import Appraisal
+from gridbee.network import advice
+from gridbee.network.circuit import Circuit
+from gridbee.network.limits import generator_violations, share_output
+from gridbee.problems.reconfiguration.evaluation import Appraisal
 from gridbee.problems.reconfiguration.loops import loop_groups
-from gridbee.problems.reconfiguration.setting import Setting
+from gridbee.problems.reconfiguration.studied import Setting
 
-_MOST_NAMED = 4
+_MAX_NAMED = 4
 _OFFER_ALL = "Let every line switch, with or without a switch in the case (--switchable all)."
 _HOW_TO_FREE = "(--switchable file --switchable BRANCH)"
 
 
 def _named(setting: Setting, rows: Flags | Ints) -> str:
-    return listed(setting.grid.branches.ids_at(rows), _MOST_NAMED)
+    return listed(setting.grid.branches.ids_at(rows), _MAX_NAMED)
 
 
 def left_as_given(setting: Setting, closed: Flags) -> list[str]:
@@ -48,7 +48,7 @@ def left_as_given(setting: Setting, closed: Flags) -> list[str]:
         )
     unsupplied = ~grid.supplied(closed)
     if not setting.out.any() and (idle := unsupplied & ~setting.wrongly_unsupplied(unsupplied)).any():
-        notes.append(f"Bus {listed(grid.buses.ids_at(idle), _MOST_NAMED)} stays de-energised, as in the case.")
+        notes.append(f"Bus {listed(grid.buses.ids_at(idle), _MAX_NAMED)} stays de-energised, as in the case.")
     return notes
 
 
@@ -74,7 +74,7 @@ def generators_beyond_limits(state: FlowState | None) -> list[str]:
     circuit = Circuit.of(state.grid)
     if not (found := generator_violations(share_output(state, circuit), circuit)):
         return []
-    named = " ".join(violation.message for violation in found[:_MOST_NAMED])
+    named = " ".join(violation.message for violation in found[:_MAX_NAMED])
     return [f"Generators keep their set points here, and their own limits are not enforced. {named}"]
 
 

@@ -6,10 +6,10 @@ import numpy as np
 from gridbee.model.errors import listed
 from gridbee.model.types import Flags
 from gridbee.model.violation import Violation
-from gridbee.problems.reconfiguration.setting import Setting
+from gridbee.problems.reconfiguration.studied import Setting
 
 _SOURCES = -1
-_MOST_LOOPS_TRACED = 200
+_MAX_LOOPS_TRACED = 200
 
 
 def find_loops(setting: Setting, closed: Flags) -> list[list[int]]:
@@ -27,7 +27,7 @@ def find_loops(setting: Setting, closed: Flags) -> list[list[int]]:
             forest.add_edge(one, other, row=row)
         elif is_allowed[row]:
             continue
-        elif one == other or len(loops) >= _MOST_LOOPS_TRACED:
+        elif one == other or len(loops) >= _MAX_LOOPS_TRACED:
             loops.append([row])
         else:
             path = nx.utils.pairwise(nx.shortest_path(forest, one, other))

@@ -6,11 +6,11 @@ from gridbee.model.elements import Branches
 from gridbee.model.errors import listed
 from gridbee.model.types import Flags
 from gridbee.model.violation import Violation
-from gridbee.problems.reconfiguration.appraisal import Appraisal
-from gridbee.problems.reconfiguration.setting import Setting
+from gridbee.problems.reconfiguration.evaluation import Appraisal
+from gridbee.problems.reconfiguration.studied import Setting
 
-_MOST_OPERATIONS_WITH_SWITCH_NAMES = 4
-_MOST_OPEN_BRANCHES_NAMED = 12
+_MAX_OPERATIONS_WITH_SWITCH_NAMES = 4
+_MAX_OPEN_BRANCHES_NAMED = 12
 
 
 def operated(branches: Branches, row: int) -> str:
@@ -25,7 +25,7 @@ def summary(setting: Setting, closed: Flags, before: Appraisal, after: Appraisal
     if broken:
         more = {1: "", 2: " One more limit is broken."}.get(len(broken), f" {len(broken) - 1} more limits are broken.")
         return f"Not feasible {_state(branches, closed)}. {broken[0].message}{more}"
-    is_short = (closed != branches.closed).sum() <= _MOST_OPERATIONS_WITH_SWITCH_NAMES
+    is_short = (closed != branches.closed).sum() <= _MAX_OPERATIONS_WITH_SWITCH_NAMES
     to_open, to_close = (
         [operated(branches, row) if is_short else str(branches.ids[row]) for row in np.flatnonzero(changed).tolist()]
         for changed in (branches.closed & ~closed, closed & ~branches.closed)
@@ -36,7 +36,7 @@ def summary(setting: Setting, closed: Flags, before: Appraisal, after: Appraisal
 
 
 def _state(branches: Branches, closed: Flags) -> str:
-    if 0 < (~closed).sum() <= _MOST_OPEN_BRANCHES_NAMED:
+    if 0 < (~closed).sum() <= _MAX_OPEN_BRANCHES_NAMED:
         return f"with branch {listed(branches.ids_at(~closed))} open"
     operations = int((closed != branches.closed).sum())
     return f"after {operations} switching operation{'s' * (operations > 1)}" if operations else "as it stands"

@@ -1,0 +1,1 @@
+"""Gridbee's own tables, in CSV files and workbooks."""

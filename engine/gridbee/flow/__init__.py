@@ -1,1 +1,0 @@
-"""Power flows: the compiled kernels, the AC model and pandapower's verdict."""

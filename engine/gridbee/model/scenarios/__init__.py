@@ -1,1 +1,0 @@
-"""Scenarios: changes and options laid over a case, which itself never changes."""

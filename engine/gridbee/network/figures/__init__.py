@@ -1,0 +1,1 @@
+"""The charts and tables that reactive dispatch and FACTS allocation share."""

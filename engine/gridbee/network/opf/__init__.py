@@ -1,0 +1,1 @@
+"""The AC power flow and its relaxation as parts of a nonlinear program."""

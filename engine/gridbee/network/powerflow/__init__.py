@@ -1,0 +1,1 @@
+"""Compiled power flows for the searches: the radial and meshed sweeps, and a batched Newton-Raphson."""

@@ -1,0 +1,76 @@
+"""A network under a scenario, as reactive dispatch and FACTS allocation start from it."""
+
+from functools import cached_property
+
+import numpy as np
+
+from gridbee.model.errors import listed
+from gridbee.model.flow_state import FlowState
+from gridbee.model.grid import Grid
+from gridbee.model.violation import VOLTAGE_TOLERANCE_PU, Violation
+from gridbee.network.advice import can_tolerate, limit_advice
+from gridbee.network.circuit import Circuit, cut_off_notes
+from gridbee.network.limits import NO_FLOW, generator_violations, network_violations, shared_flow
+from gridbee.network.operable import controls_of
+from gridbee.network.tolerance import Tolerated, tolerate
+from gridbee.network.transmission_scenario import TransmissionScenario
+
+
+class StudiedNetwork:
+    """`as_given` has the case's own limits, which an export keeps. `grid` has those that an answer must meet."""
+
+    def __init__(self, case: Grid, scenario: TransmissionScenario) -> None:
+        self._case, self._scenario = case, scenario
+        self.as_given = scenario.apply(case)
+        notes = (*cut_off_notes(case, self.as_given), *self.as_given.assumptions[len(case.assumptions) :])
+        tolerated = self._tolerated() if scenario.tolerates else Tolerated(self.as_given)
+        self.grid, self.notes = tolerated.grid, (*notes, *tolerated.notes)
+
+    @cached_property
+    def present(self) -> FlowState | None:
+        """The flow with every set point as the case has it."""
+        return shared_flow(self.grid)
+
+    @cached_property
+    def _intact(self) -> FlowState | None:
+        """The present flow before the scenario's outages, against the case's own limits."""
+        return shared_flow(self._scenario.without_outages().apply(self._case))
+
+    def _tolerated(self) -> Tolerated:
+        if (state := self._intact) is None:
+            return Tolerated(self.as_given)
+        return tolerate(self.as_given, [state], generator_violations(state, Circuit.of(state.grid)))
+
+    @cached_property
+    def _broken_before(self) -> list[Violation]:
+        state = self.present if self._scenario.without_outages() == self._scenario else self._intact
+        return network_violations(state, Circuit.of(state.grid)) if state else [NO_FLOW]
+
+    @property
+    def can_tolerate(self) -> bool:
+        return can_tolerate(self._scenario, self._broken_before)
+
+    def next_steps(self, violations: list[Violation], groups: tuple[str, ...]) -> list[str]:
+        """What to try, including the `groups` of controls that the study could use but that are fixed."""
+        steps = limit_advice(self.grid, self._scenario, violations, self._broken_before)
+        fixed = {control.group for control in controls_of(self.grid) if not control.is_free and control.joins_its_group}
+        if freeable := [group for group in groups if group in fixed]:
+            flags = ", ".join(f"--free {group}" for group in freeable)
+            steps.append(f"If they can in fact be operated, free the {listed(freeable)} that are fixed ({flags}).")
+        return steps
+
+
+def unreachable_voltages(circuit: Circuit) -> tuple[Violation, ...]:
+    """The set points that cannot be within their limits, whatever else is done. One of these proves infeasibility."""
+    (low, high), (least, most), found = circuit.v_band_pu, circuit.v_range_pu, []
+    nearest = np.clip(low, least, most)
+    for node in np.flatnonzero(np.maximum(low - nearest, nearest - high) > VOLTAGE_TOLERANCE_PU).tolist():
+        bus, v_pu = circuit.grid.buses.ids_at(circuit.node_of_bus == node)[0], float(nearest[node])
+        message = (
+            f"Bus {bus} is held at {v_pu:g} pu, which is fixed and lies outside its limits of {low[node]:g} to "
+            f"{high[node]:g} pu."
+            if low[node] <= high[node]
+            else f"The voltage limits at bus {bus} conflict: at least {low[node]:g} and at most {high[node]:g} pu."
+        )
+        found.append(Violation("voltage", bus, v_pu, float(low[node] if v_pu < low[node] else high[node]), message))
+    return tuple(found)

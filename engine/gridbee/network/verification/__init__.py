@@ -1,0 +1,1 @@
+"""The independent check: a grid as a pandapower net, and pandapower's results for it."""

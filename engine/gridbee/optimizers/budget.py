@@ -1,0 +1,66 @@
+"""The one object that counts a run's evaluations, watches its clock, and keeps its best candidate."""
+
+import math
+from typing import Generic, TypeVar
+
+from gridbee.optimizers.clock import Clock
+
+CandidateT = TypeVar("CandidateT")
+UNLIMITED = 10**15
+
+
+class Budget(Generic[CandidateT]):
+    """All stages of a run share one budget. `best` is the candidate with the least violation, then the least objective.
+
+    A search offers every candidate that may be better. It starts from `first`, which has not been scored.
+    """
+
+    def __init__(self, first: CandidateT, limit: int | None = None, clock: Clock | None = None) -> None:
+        self.limit, self.clock = limit or UNLIMITED, clock or Clock()
+        self.evaluations = 0
+        self.reserve = 0  # evaluations that are kept back for a later stage
+        self.best, self.objective, self.violation = first, math.inf, math.inf
+        self.history: list[tuple[int, float]] = []  # (evaluations, best feasible objective) at each gain
+
+    @property
+    def is_feasible(self) -> bool:
+        return self.violation == 0
+
+    @property
+    def left(self) -> int:
+        return self.limit - self.evaluations - self.reserve
+
+    @property
+    def is_spent(self) -> bool:
+        return self.left <= 0 or self.clock.expired
+
+    @property
+    def limit_note(self) -> str:
+        limit = "budget" if self.left <= 0 else f"time limit of {self.clock.limit_s:g} s"
+        return f"The {limit} ended the search early, so this is the best answer so far."
+
+    def spend(self, evaluations: int = 1) -> None:
+        self.evaluations += int(evaluations)
+
+    def offer(self, candidate: CandidateT, objective: float, violation: float = 0.0, rounding: float = 0.0) -> bool:
+        """Keep a candidate if it is better, and say whether it was. The caller must not change it afterwards.
+
+        `rounding` is the difference of violation, and the share of the objective, that counts as no difference.
+        """
+        if abs(violation - self.violation) > rounding:
+            is_better = violation < self.violation
+        else:
+            is_better = objective + (rounding * abs(objective) if rounding else 0) < self.objective
+        if is_better:
+            self.best, self.objective, self.violation = candidate, float(objective), float(violation)
+            if self.is_feasible:
+                self.history.append((self.evaluations, self.objective))
+        return bool(is_better)
+
+    def restart(self, first: CandidateT) -> None:
+        """Forget the best but not the spending, when the next stage scores candidates differently."""
+        self.best, self.objective, self.violation, self.history = first, math.inf, math.inf, []
+
+    def report(self, share: float, message: str = "", lower_bound: float | None = None) -> None:
+        """Tell the clock's watcher how far the run is, from 0 to 1."""
+        self.clock.report(share, self.objective if self.is_feasible else None, lower_bound, message)

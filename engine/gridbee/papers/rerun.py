@@ -1,0 +1,101 @@
+"""An experiment's methods, run as `compare` would run them, and our own best answer."""
+
+import math
+import statistics
+from collections.abc import Callable, Sequence
+from functools import cache
+
+from gridbee.files.cases import load
+from gridbee.model.result import Status
+from gridbee.optimizers.clock import Clock
+from gridbee.papers.effort import Effort
+from gridbee.papers.published.paper import Experiment, Method
+from gridbee.papers.recompute import checked, value_of
+from gridbee.papers.reproduction import Best, Rerun
+from gridbee.studies.comparison.results import Trial
+from gridbee.studies.comparison.trial_pool import run_in_processes
+from gridbee.studies.comparison.trials import REFERENCE, Study, Task, run_here
+
+Reader = Callable[[Trial], float | None]
+"""A trial's answer in the paper's own figure, or None unless it is feasible."""
+
+_ROUNDING = 1e-9
+
+
+def run_methods(experiment: Experiment, effort: Effort, workers: int, clock: Clock) -> tuple[dict[str, Rerun], Best]:
+    reference, *trials = _trials(experiment, effort, workers, clock)
+    read = _loss_reader(experiment) if experiment.is_weighted else lambda trial: trial.objective
+    reruns = {
+        method.name: _summary(method, effort, [trial for trial in trials if trial.method == method.name], read)
+        for method in experiment.methods
+    }
+    return reruns, _best(experiment, reference, trials, read)
+
+
+def _trials(experiment: Experiment, effort: Effort, workers: int, clock: Clock) -> list[Trial]:
+    """`auto` first, and then the trials in order."""
+    study = Study(
+        problem=experiment.problem,
+        case=load(experiment.case),
+        scenario=experiment.scenario,
+        seed=0,
+        budget=effort.budget,
+        moves="plain",
+        parameters={method.name: {"preset": method.preset} for method in experiment.methods if method.preset},
+    )
+    tasks = [Task(method.name, number + 1) for method in experiment.methods for number in range(effort.trials)]
+    done: dict[Task, Trial] = {}
+
+    def tick(_: object) -> None:
+        clock.report(len(done) / len(tasks), message=f"{len(done)} of {len(tasks)} trials done")
+
+    reference, workers = study.run(REFERENCE, tick), min(workers, len(tasks))
+    for trial in run_in_processes(study, tasks, tick, workers) if workers > 1 else run_here(study, tasks, tick):
+        done[Task(trial.method, trial.number)] = trial
+    return [reference, *(done[task] for task in tasks)]
+
+
+def _loss_reader(experiment: Experiment) -> Reader:
+    @cache
+    def loss_kw(*open_branches: int) -> float | None:
+        return value_of(checked(experiment, {"open_branches": list(open_branches)}))
+
+    return lambda trial: None if trial.objective is None else loss_kw(*trial.solution["open_branches"])
+
+
+def _summary(method: Method, effort: Effort, trials: Sequence[Trial], read: Reader) -> Rerun:
+    values = tuple(map(read, trials))
+    feasible = [value for value in values if value is not None]
+    return Rerun(
+        method=method.name,
+        parameters=trials[0].parameters,
+        has_paper_parameters=method.preset is not None,
+        trials=effort.trials,
+        budget=effort.budget,
+        paper_trials=method.trials,
+        paper_budget=method.budget,
+        best=min(feasible, default=None),
+        mean=statistics.fmean(feasible) if feasible else None,
+        worst=max(feasible, default=None),
+        std=statistics.stdev(feasible) if len(feasible) > 1 else None,
+        values=values,
+    )
+
+
+def _best(experiment: Experiment, reference: Trial, trials: Sequence[Trial], read: Reader) -> Best:
+    """`auto`'s answer, unless a trial beat it."""
+    best, status = reference, reference.status
+    challenger = min(trials, key=_cost)
+    if _cost(challenger) < _cost(reference) * (1 - _ROUNDING) and status != Status.PROVEN_OPTIMAL:
+        best, status = challenger, Status.BEST_FOUND
+    return Best(
+        value=read(best),
+        method=best.method,
+        status=status,
+        lower_bound=None if experiment.is_weighted else reference.lower_bound,  # that bounds the sum, not the loss
+        solution=best.solution,
+    )
+
+
+def _cost(trial: Trial) -> float:
+    return math.inf if trial.objective is None else trial.objective

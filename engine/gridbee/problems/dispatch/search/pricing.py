@@ -1,0 +1,151 @@
+"""The Lagrangian bound on one hour's cost: at a price for delivered power, each unit finds its own best output.
+
+A piece is an arc within one ripple. The ripple is concave there, so its chord lies below it, and the piece's cost
+is at least a quadratic. Any price gives a valid bound; the best one is that of the curves' convex hulls.
+"""
+
+import math
+
+import numpy as np
+from numba import njit
+
+from gridbee.model.types import Floats, Ints
+from gridbee.problems.dispatch.search.arrays import HIGH, LOW, A, B, C, ripple
+from gridbee.problems.dispatch.search.repair import BALANCED_MW
+
+AT_MOST, AT_LEAST = range(2)
+"""`delivery[side, unit]` holds the coefficients of a quadratic. Their sum over the units bounds the power delivered."""
+
+MAX_PRICES = 100
+JUMP_MW = 0.05
+Probe = tuple[float, float, float]
+"""A price, the bound that it gives, and the slope of the bound there."""
+
+
+@njit(nogil=True, cache=True)
+def quadratics_below(pieces: Floats, first: Ints, low: Floats, high: Floats) -> tuple[Floats, Ints]:
+    """The pieces within a box, each with its ripple replaced by the chord."""
+    kept, first_kept, count = np.empty((len(pieces), C + 1)), np.zeros(len(first), np.int64), 0
+    for unit in range(len(low)):
+        for row in range(first[unit], first[unit + 1]):
+            left, right = max(pieces[row, LOW], low[unit]), min(pieces[row, HIGH], high[unit])
+            if left <= right:
+                at_left = ripple(pieces, row, left)
+                slope = (ripple(pieces, row, right) - at_left) / (right - left) if right - left > 1e-9 else 0.0
+                kept[count, LOW], kept[count, HIGH] = left, right
+                kept[count, A] = pieces[row, A] + at_left - slope * left
+                kept[count, B], kept[count, C] = pieces[row, B] + slope, pieces[row, C]
+                count += 1
+        first_kept[unit + 1] = count
+    return kept[:count], first_kept
+
+
+@njit(nogil=True, cache=True)
+def _lowest(a: float, b: float, c: float, left: float, right: float) -> tuple[float, float]:
+    """The least value of a + b*p + c*p^2 from left to right, and where."""
+    p = left if b + c * (left + right) >= 0 else right
+    if b + 2 * c * left < 0 < b + 2 * c * right:
+        p = -b / (2 * c)
+    return a + (b + c * p) * p, p
+
+
+@njit(nogil=True, cache=True)
+def _respond(
+    quadratics: Floats, first: Ints, delivery: Floats, demand: float, price: float, outputs: Floats
+) -> tuple[float, float]:
+    """Each unit minimises cost less price times delivery. Returns the bound, and the MW by which they fall short."""
+    bound, short = price * demand, demand
+    for unit in range(len(outputs)):
+        h0, h1, h2 = delivery[unit, 0], delivery[unit, 1], delivery[unit, 2]
+        least, best = math.inf, 0.0
+        for row in range(first[unit], first[unit + 1]):
+            b, c = quadratics[row, B] - price * h1, quadratics[row, C] - price * h2
+            value, p = _lowest(quadratics[row, A], b, c, quadratics[row, LOW], quadratics[row, HIGH])
+            if value < least:
+                least, best = value, p
+        outputs[unit] = best
+        bound += least - price * h0
+        short -= h0 + (h1 + h2 * best) * best
+    return bound, short
+
+
+@njit(nogil=True, cache=True)
+def next_price(rising: Probe, falling: Probe) -> tuple[float, float]:
+    """Where the tangents at two prices meet, and how much the bound could still gain there."""
+    step = (falling[1] - rising[1] - falling[2] * (falling[0] - rising[0])) / (rising[2] - falling[2])
+    return rising[0] + step, rising[1] + rising[2] * step - max(rising[1], falling[1])
+
+
+@njit(nogil=True, cache=True)
+def _blend(near: Floats, far: Floats, share: float) -> Floats:
+    """A share of the way from one response to the other. Of the units that jump, only one stops part way."""
+    outputs, to_jump = np.empty(len(near)), 0.0
+    for unit in range(len(near)):
+        way = far[unit] - near[unit]
+        outputs[unit] = near[unit] + share * way
+        to_jump += share * abs(way) if abs(way) > JUMP_MW else 0.0
+    for turn in range(len(near)):
+        # Of identical units the earlier ones run higher, as the branching assumes.
+        for unit, sign in ((turn, 1.0), (len(near) - 1 - turn, -1.0)):
+            way = sign * (far[unit] - near[unit])
+            if way > JUMP_MW:
+                outputs[unit] = far[unit] if to_jump >= way else near[unit] + sign * to_jump
+                to_jump = max(0.0, to_jump - way)
+    return outputs
+
+
+@njit(nogil=True, cache=True)
+def best_price(
+    quadratics: Floats, first: Ints, deliveries: Floats, demand: float, cutoff: float
+) -> tuple[float, float, Floats]:
+    """The best bound, its price, and outputs that balance at that price. Stops early at a bound above `cutoff`."""
+    near, far, trial = np.zeros(len(first) - 1), np.zeros(len(first) - 1), np.zeros(len(first) - 1)
+    bound, short = _respond(quadratics, first, deliveries[AT_MOST], demand, 0.0, near)
+    sign, delivery = 1.0, deliveries[AT_MOST]
+    if short < 0:  # valve points can make less output cost more, and the price negative
+        sign, delivery = -1.0, deliveries[AT_LEAST]
+        bound, short = _respond(quadratics, first, delivery, demand, 0.0, near)
+    if sign * short <= BALANCED_MW or bound >= cutoff:
+        return bound, 0.0, near
+    rising, falling = (0.0, bound, sign * short), (math.inf, -math.inf, 0.0)
+    price = 16.0
+    for _ in range(MAX_PRICES):
+        bound, short = _respond(quadratics, first, delivery, demand, sign * price, trial)
+        if abs(short) <= BALANCED_MW or bound >= cutoff:
+            return bound, sign * price, trial
+        if sign * short > 0:
+            rising, near, trial = (price, bound, sign * short), trial, near
+        else:
+            falling, far, trial = (price, bound, sign * short), trial, far
+        price, gain = (8 * price, math.inf) if falling[0] == math.inf else next_price(rising, falling)
+        if gain <= 1e-13 * abs(bound) or not rising[0] < price < falling[0]:
+            break
+    best = rising if rising[1] >= falling[1] else falling
+    return best[1], sign * best[0], _blend(near, far, rising[2] / (rising[2] - falling[2]))
+
+
+@njit(nogil=True, cache=True)
+def _inward(excess: float, slope: float, chord_slope: float) -> float:
+    """How far from a piece's end its value surely stays too high: the tangent or the chord lies below it."""
+    steepest = min(slope, chord_slope)
+    return excess / -steepest if excess > 0 and steepest < 0 else 0.0
+
+
+@njit(nogil=True, cache=True)
+def narrow(quadratics: Floats, first: Ints, delivery: Floats, price: float, slack: float, box: Floats) -> Floats:
+    """Shrink the box to the outputs that raise the bound by less than `slack`. Returns each unit's least value."""
+    leasts = np.zeros(len(first) - 1)
+    for unit in range(len(leasts)):
+        least, low, high = math.inf, math.inf, -math.inf
+        for trimming in (False, True):
+            for row in range(first[unit], first[unit + 1]):
+                left, right, a = quadratics[row, LOW], quadratics[row, HIGH], quadratics[row, A]
+                b, c = quadratics[row, B] - price * delivery[unit, 1], quadratics[row, C] - price * delivery[unit, 2]
+                value, p = _lowest(a, b, c, left, right)
+                least = min(least, value)
+                if trimming and value <= least + slack:
+                    a, chord = a - least - slack, b + c * (left + right)
+                    low = min(low, p, left + _inward(a + (b + c * left) * left, b + 2 * c * left, chord))
+                    high = max(high, p, right - _inward(a + (b + c * right) * right, -b - 2 * c * right, -chord))
+        leasts[unit], box[LOW, unit], box[HIGH, unit] = least - price * delivery[unit, 0], low, high
+    return leasts

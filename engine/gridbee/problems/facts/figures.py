@@ -1,0 +1,181 @@
+"""A FACTS allocation's charts and tables."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+import plotly.graph_objects as go
+
+from gridbee.figures.common import voltage_profile
+from gridbee.figures.layout import Layout, layout_of
+from gridbee.figures.network import Colouring, Diagram, voltage_colouring
+from gridbee.figures.style import AFTER, BEFORE, BLUE, GREEN, ORANGE, PURPLE, RED, SKY, new_figure, text
+from gridbee.model.flow_state import FlowState
+from gridbee.model.grid import Grid
+from gridbee.model.result import Result
+from gridbee.model.types import Floats, Json
+from gridbee.network.figures.controls import action_table
+from gridbee.network.figures.transmission import (
+    at_rating,
+    at_voltage_limit,
+    binding_table,
+    flow_tables,
+    mark_equipment,
+    new_diagram,
+    rows_among,
+)
+from gridbee.problems.facts.scenario import SETTING_UNITS
+
+HEAVY_LOADING = 0.8
+MAX_BARS = 15
+_SYMBOLS = {"svc": ("star-open", BLUE, 2.0), "tcsc": ("bowtie", BLUE, 1.3), "tcpst": ("hourglass", PURPLE, 1.3)}
+
+
+def facts_diagram(
+    grid: Grid,
+    state: FlowState | None,
+    layout: Layout,
+    devices: Sequence[Json] = (),
+    colouring: Colouring | None = None,
+) -> go.Figure:
+    """Loading, binding limits and devices. `grid` is drawn when there is no flow."""
+    diagram = new_diagram(state.grid if state else grid, state, layout)
+    if state is not None:
+        heavy = (state.loading >= HEAVY_LOADING) & (state.loading < 1) & ~at_rating(state)
+        diagram.trace_branches(heavy, f"Above {HEAVY_LOADING:.0%} of its rating", SKY, 10, opacity=0.45)
+        diagram.trace_branches(at_rating(state), "At its rating", ORANGE, 11, opacity=0.7)
+    diagram.draw(colouring=colouring)
+    mark_equipment(diagram, shunts=False)
+    if state is not None:
+        diagram.mark_buses(at_voltage_limit(state), "At a voltage limit", "circle-open", ORANGE, 2.0)
+    _mark_devices(diagram, devices)
+    return diagram.finish()
+
+
+def _mark_devices(diagram: Diagram, devices: Sequence[Json]) -> None:
+    for device_type, (symbol, colour, grow) in _SYMBOLS.items():
+        on_bus = device_type == "svc"
+        table, noun = (diagram.grid.buses, "bus") if on_bus else (diagram.grid.branches, "branch")
+        placed = {table.position(device[noun]): device for device in devices if device["type"] == device_type}
+        rows = rows_among(len(table), list(placed))
+        hover = [f"<b>{text(device['name'])}</b><br>{setting_text(device)}" for _, device in sorted(placed.items())]
+        mark = diagram.mark_buses if on_bus else diagram.mark_branches
+        mark(rows, device_type.upper(), symbol, colour, grow, hovertext=hover, hoverinfo="text")
+        for point in (diagram.layout.points if on_bus else diagram.layout.middles)[rows]:
+            diagram.placer.reserve(point, diagram.marker_px)
+
+
+def setting_text(device: Json) -> str:
+    amount = f"{device['setting']:+.1%}" if device["type"] == "tcsc" else f"{device['setting']:+.4g}"
+    return f"{amount} {SETTING_UNITS[device['type']]}"
+
+
+def _prices(result: Result) -> tuple[Floats | None, Floats | None]:
+    before, after = (result.details.get(name) for name in ("initial_prices_per_mwh", "prices_per_mwh"))
+    return before and np.array(before, float), after and np.array(after, float)
+
+
+def answer_diagram(case: Grid, result: Result, layout: Layout, after: bool = True, by_price: bool = True) -> go.Figure:
+    """One side of a result, on a scale that covers both. A side that is not feasible has no prices."""
+    state, prices = (result.before, result.after)[after], _prices(result)
+    colouring = voltage_colouring(state, result.before, result.after)
+    if by_price and (own := prices[after]) is not None:
+        every = np.concatenate([side for side in prices if side is not None])
+        colouring = Colouring("Nodal price, $/MWh", own, (float(np.nanmin(every)), float(np.nanmax(every)) + 1e-6))
+    return facts_diagram(case, state, layout, result.details["devices"] if after else (), colouring)
+
+
+def price_chart(case: Grid, result: Result) -> go.Figure:
+    figure = new_figure("Bus", "Nodal price, $/MWh", hovermode="x unified", showlegend=True)
+    for name, prices, colour in zip(("Before", "After"), _prices(result), (BEFORE, AFTER), strict=True):
+        if prices is not None:
+            figure.add_scatter(
+                x=list(map(text, case.buses.ids)), y=prices, name=name, mode="lines+markers", line={"color": colour}
+            )
+    return figure.update_xaxes(type="category", nticks=35, showgrid=False)
+
+
+def loading_chart(before: FlowState | None, after: FlowState | None) -> go.Figure:
+    """The most loaded branches: as shares of their ratings, or in MVA if none has one."""
+    if (shown := after or before) is None:
+        return new_figure()
+    is_rated = bool(np.isfinite(shown.loading).any())
+    states = {"Before": (before, BEFORE), "After": (after, AFTER)}
+    values = {name: 100 * state.loading if is_rated else state.flow_mva for name, (state, _) in states.items() if state}
+    heaviest = np.fmax.reduce(list(values.values()))
+    rows = np.argsort(-heaviest)[: min(MAX_BARS, np.isfinite(heaviest).sum())]
+    figure = new_figure(
+        "Branch", "Loading, % of rating" if is_rated else "Flow, MVA", hovermode="x unified", showlegend=True
+    )
+    for name, own in values.items():
+        figure.add_bar(
+            x=list(map(text, shown.grid.branches.ids_at(rows))),
+            y=own[rows],
+            name=name,
+            marker={"color": states[name][1]},
+        )
+    if is_rated:
+        figure.add_hline(100, line={"color": RED, "dash": "dot", "width": 1.2})
+    return figure.update_xaxes(type="category")
+
+
+def cost_chart(rows: Sequence[Json]) -> go.Figure:
+    """The rows of a sweep. An infeasible count has no cost, and is marked so."""
+    figure, counts = new_figure("Devices allowed", "Cost, $/h", showlegend=True), [row["max_devices"] for row in rows]
+    for name, field, colour in (
+        ("Total, with investment", "total_per_h", AFTER),
+        ("Generation alone", "generation_per_h", GREEN),
+    ):
+        hover = ["<br>".join(map(text, row["devices"])) or "No device" for row in rows]
+        line = {"color": colour, "dash": "solid" if field == "total_per_h" else "dot"}
+        figure.add_scatter(
+            x=counts, y=[row[field] for row in rows], name=name, mode="lines+markers", line=line, hovertext=hover
+        )
+    for row in rows:
+        if not row["feasible"]:
+            figure.add_annotation(
+                x=row["max_devices"], y=0.5, yref="paper", text="infeasible", textangle=-90, showarrow=False
+            )
+    return figure.update_xaxes(dtick=max(1, len(rows) // 12), range=[-0.5, len(rows) - 0.5]).update_yaxes(
+        tickformat=","
+    )
+
+
+def loadability_chart(rows: Sequence[Json]) -> go.Figure:
+    shares = [row["max_load_share"] and 100 * row["max_load_share"] for row in rows]
+    figure = new_figure("Devices allowed", "Largest load, % of the scenario's")
+    figure.add_scatter(x=[row["max_devices"] for row in rows], y=shares, mode="lines+markers", line={"color": AFTER})
+    figure.add_hline(100, line={"color": RED, "dash": "dot", "width": 1.2})
+    return figure.update_xaxes(dtick=max(1, len(rows) // 12), range=[-0.5, len(rows) - 0.5])
+
+
+def device_table(result: Result) -> pd.DataFrame:
+    figures = ("size_mvar", "investment", "cost_per_h")
+    rows = [
+        (device["name"], device["setting"], SETTING_UNITS[device["type"]], *(device[name] for name in figures))
+        for device in result.details["devices"]
+    ]
+    return pd.DataFrame(rows, columns=["device", "setting", "unit", *figures]).round({"investment": 2})
+
+
+def result_charts(case: Grid, result: Result) -> dict[str, go.Figure]:
+    layout = layout_of(case)
+    charts = {"Network": answer_diagram(case, result, layout)}
+    if result.details["devices"] and result.before is not None:
+        charts["Network without devices"] = answer_diagram(case, result, layout, after=False)
+    if result.after is not None:
+        charts["Branch loading"] = loading_chart(result.before, result.after)
+        charts["Voltage profile"] = voltage_profile(result.before, result.after)
+    if result.details["prices_per_mwh"]:
+        charts["Nodal prices"] = price_chart(case, result)
+    return charts
+
+
+def result_tables(case: Grid, result: Result) -> dict[str, pd.DataFrame]:
+    tables = {"Devices": device_table(result), "Actions": action_table(result), **flow_tables(result)}
+    if result.after is not None:
+        tables["Binding limits"] = binding_table(result.after)
+        for name, prices in zip(("price_before_per_mwh", "price_per_mwh"), _prices(result), strict=True):
+            if prices is not None:
+                tables["Buses"][name] = prices
+    return tables

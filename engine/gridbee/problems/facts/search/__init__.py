@@ -1,0 +1,1 @@
+"""The searches for the devices' places and sizes."""

@@ -1,0 +1,116 @@
+"""A reactive dispatch's charts and tables."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+import plotly.graph_objects as go
+
+from gridbee.figures.common import voltage_profile
+from gridbee.figures.layout import Layout, layout_of
+from gridbee.figures.network import voltage_colouring
+from gridbee.figures.style import AFTER, BEFORE, FAINT, RED, new_figure, text
+from gridbee.model.flow_state import FlowState
+from gridbee.model.grid import Grid
+from gridbee.model.result import Result
+from gridbee.model.types import Json
+from gridbee.model.violation import POWER_TOLERANCE_MVA
+from gridbee.network.figures.controls import action_table
+from gridbee.network.figures.transmission import flow_tables, mark_equipment, new_diagram
+
+CONTROLS = {
+    "generator_v_pu": ("Voltage at bus", "pu"),
+    "tap_position": ("Tap position of branch", "position"),
+    "tap_ratio": ("Tap of branch", "ratio"),
+    "bank_step": ("Step of bank", "step"),
+    "shunt_mvar": ("Shunt at bus", "MVAr"),
+    "generator_q_mvar": ("Reactive power of", "MVAr"),
+}
+
+
+def reactive_diagram(grid: Grid, state: FlowState | None, layout: Layout, *compared: FlowState | None) -> go.Figure:
+    """`grid` is drawn when there is no flow. The colours' scale covers the `compared` flows too."""
+    diagram = new_diagram(state.grid if state else grid, state, layout).draw(
+        colouring=voltage_colouring(state, *compared)
+    )
+    mark_equipment(diagram)
+    return diagram.finish()
+
+
+def reactive_power_chart(before: FlowState | None, after: FlowState | None) -> go.Figure:
+    """Each running generator's Q, on a bar from its lower limit to its upper."""
+    figure = new_figure("Generator's bus", "Reactive power, MVAr", hovermode="x unified")
+    if (shown := after or before) is None:
+        return figure
+    generators, buses = shown.grid.generators, shown.grid.buses
+    rows = np.flatnonzero(generators.in_service & ~buses.internal[generators.bus])
+    shares_bus = np.bincount(generators.bus[rows])[generators.bus[rows]] > 1
+    labels = np.array(
+        [
+            text(buses.ids[generators.bus[row]]) + f" ({text(generators.ids[row])})" * bool(is_shared)
+            for row, is_shared in zip(rows, shares_bus, strict=True)
+        ]
+    )
+    outputs = {name: state.generator_mva.imag[rows] for name, state in (("Before", before), ("After", after)) if state}
+    low, high = (limits[rows] for limits in generators.q_limits_at(shown.generator_mva.real))
+    reach = 1.5 * max(abs(values).max() for values in outputs.values()) + 1  # a far limit would flatten the rest
+    bottom, top = np.clip([low, high], -reach, reach)
+    limits = [f"{least:g} to {most:g}" for least, most in zip(low, high, strict=True)]
+    bars = {"base": bottom, "y": top - bottom, "marker": {"color": FAINT}, "width": 0.6, "hoverinfo": "text+name"}
+    figure.add_bar(x=labels, name="Within limits", hovertext=limits, **bars)
+    for name, values in outputs.items():
+        marker = {"color": AFTER} if name == "After" else {"color": BEFORE, "symbol": "diamond-open"}
+        figure.add_scatter(x=labels, y=values, name=name, mode="markers", marker={"size": 9, **marker})
+    q_mvar = shown.generator_mva.imag[rows]
+    if (beyond := np.maximum(low - q_mvar, q_mvar - high) > POWER_TOLERANCE_MVA).any():
+        ring = {"color": RED, "size": 16, "symbol": "circle-open", "line": {"width": 2}}
+        figure.add_scatter(x=labels[beyond], y=q_mvar[beyond], name="Beyond a limit", mode="markers", marker=ring)
+    return figure.update_xaxes(type="category")
+
+
+def trade_off_chart(rows: Sequence[Json], result: Result | None = None) -> go.Figure:
+    """The rows of a sweep, beside the case as it stands and a result."""
+    points = [row for row in rows if row["feasible"]]
+    figure = new_figure("Sum of |V - 1| over load buses, pu", "Loss, MW", showlegend=True)
+    figure.add_scatter(
+        x=[row["voltage_deviation_pu"] for row in points],
+        y=[row["loss_mw"] for row in points],
+        hovertext=[f"Weight {row['voltage_weight']:g}" for row in points],
+        name="Optimum at each weight",
+        mode="lines+markers",
+        line={"color": AFTER},
+    )
+    for name, prefix, symbol, colour in (
+        ("As it stands", "initial_", "diamond", BEFORE),
+        ("This answer", "", "circle-open", RED),
+    ):
+        if result is not None and result.details[f"{prefix}loss_mw"] is not None:
+            x, y = ([result.details[prefix + figure]] for figure in ("voltage_deviation_pu", "loss_mw"))
+            figure.add_scatter(
+                x=x, y=y, name=name, mode="markers", marker={"symbol": symbol, "size": 13, "color": colour}
+            )
+    return figure
+
+
+def settings_table(before: Json, after: Json) -> pd.DataFrame:
+    """Two solutions side by side. Both name the same controls."""
+    rows = [
+        (control, element, before[field][element], setting, unit)
+        for field, (control, unit) in CONTROLS.items()
+        for element, setting in after[field].items()
+    ]
+    return pd.DataFrame(rows, columns=["control", "element", "before", "after", "unit"]).astype(
+        {"before": float, "after": float}
+    )
+
+
+def result_charts(case: Grid, result: Result) -> dict[str, go.Figure]:
+    return {
+        "Network": reactive_diagram(case, result.after, layout_of(case), result.before),
+        "Voltage profile": voltage_profile(result.before, result.after),
+        "Reactive power": reactive_power_chart(result.before, result.after),
+    }
+
+
+def result_tables(case: Grid, result: Result) -> dict[str, pd.DataFrame]:
+    return {"Settings to change": action_table(result), **flow_tables(result)}

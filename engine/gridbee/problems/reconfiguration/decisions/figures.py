@@ -1,0 +1,76 @@
+"""Charts of a feeder's trade-offs. In each, a point's `customdata` is its row in the listing."""
+
+import plotly.graph_objects as go
+
+from gridbee.figures.style import BLUE, GREY, ORANGE, new_figure, text
+from gridbee.model.errors import listed
+from gridbee.model.listing import Listing
+from gridbee.problems.reconfiguration.scenario import Profile
+
+AXES = {
+    "loss_kw": "Loss, kW",
+    "voltage_deviation_pu": "Voltage deviation, pu",
+    "balance": "Load balance",
+    "switching": "Switching operations",
+}
+
+
+def pareto_chart(front: Listing, x: str, y: str) -> go.Figure:
+    """Two objectives on the axes, and a third as colour."""
+    colour = next(name for name in reversed(AXES) if name not in (x, y))
+    hover = [
+        "<br>".join(
+            [
+                *(f"{title}: {row[name]:.5g}" for name, title in AXES.items()),
+                text(f"Open: {listed(row['open_branches'])}"),
+            ]
+        )
+        for row in front.rows
+    ]
+    marker = {
+        "size": 11,
+        "color": [row[colour] for row in front.rows],
+        "colorscale": "Viridis",
+        "colorbar": {"title": {"text": AXES[colour], "side": "right"}, "thickness": 10, "outlinewidth": 0},
+        "line": {"color": GREY, "width": 0.8},
+    }
+    return new_figure(AXES[x], AXES[y], 380, hovermode="closest").add_scatter(
+        x=[row[x] for row in front.rows],
+        y=[row[y] for row in front.rows],
+        name="Front",
+        mode="markers",
+        marker=marker,
+        selected={"marker": {"size": 19}},
+        unselected={"marker": {"opacity": 0.7}},
+        customdata=list(range(len(front.rows))),
+        hovertext=hover,
+        hoverinfo="text",
+    )
+
+
+def operations_chart(curve: Listing) -> go.Figure:
+    name = "loss_kwh" if "loss_kwh" in curve.rows[0] else "loss_kw"
+    title = "Energy loss, kWh" if name == "loss_kwh" else AXES["loss_kw"]
+    caps, losses = [row["max_switching"] for row in curve.rows], [row[name] for row in curve.rows]
+    figure = new_figure("Switching operations allowed", title, 320, hovermode="closest")
+    return figure.update_xaxes(tickvals=caps).add_scatter(
+        x=caps,
+        y=losses,
+        name="Least loss",
+        mode="lines+markers+text",
+        text=["" if loss is None else f"{loss:,.1f}" for loss in losses],
+        textposition="top right",
+        cliponaxis=False,
+        line={"color": BLUE},
+        marker={"size": 10},
+        selected={"marker": {"size": 17}},
+        unselected={"marker": {"opacity": 1}, "textfont": {"color": GREY}},
+        customdata=list(range(len(caps))),
+    )
+
+
+def profile_chart(profile: Profile) -> go.Figure:
+    figure = new_figure("Period", "Factor", 220, showlegend=True)
+    for name, factors, colour in (("Load", profile.load, BLUE), ("Solar", profile.solar, ORANGE)):
+        figure.add_scatter(x0=1, dx=1, y=factors, name=name, mode="lines", line={"color": colour, "shape": "hvh"})
+    return figure

@@ -1,0 +1,105 @@
+"""Restoration after each single branch outage."""
+
+import numpy as np
+
+from gridbee.files.cases import CaseLike
+from gridbee.model.errors import listed
+from gridbee.model.listing import Listing
+from gridbee.model.options import require
+from gridbee.model.plain import to_plain
+from gridbee.model.result import NEXT_STEPS
+from gridbee.model.types import Id, Json
+from gridbee.network.verification.power_flow import power_flows
+from gridbee.optimizers.clock import Watcher
+from gridbee.problems.base import Effort, ScenarioLike
+from gridbee.problems.reconfiguration.decisions.shared import build_feeder_problem, effort_of, share_of
+from gridbee.problems.reconfiguration.evaluation import appraise_flow
+from gridbee.problems.reconfiguration.problem import Reconfiguration
+from gridbee.problems.reconfiguration.rules import keeps_rules
+from gridbee.problems.reconfiguration.scenario import ReconfigurationScenario
+from gridbee.problems.reconfiguration.search.methods import Strategy
+
+_OUTAGES_AT_ONCE = 20
+_BUSES_FOR_FULL_EFFORT = 40
+
+
+def restoration_table(
+    case: CaseLike,
+    scenario: ScenarioLike = None,
+    *,
+    seed: int = 0,
+    time_limit_s: float | None = None,
+    watcher: Watcher | None = None,
+) -> Listing:
+    """For each closed branch taken out, the switching that serves the most load within limits. Worst first."""
+    existing_violations = ReconfigurationScenario.of(scenario).existing_violations or "tolerate"
+    base = build_feeder_problem(case, scenario, existing_violations=existing_violations)
+    effort = effort_of(seed, time_limit_s, watcher)
+    require(base.scenario.profile is None, "The table of outages is for one load level: leave the profile out.")
+    grid = base.setting.grid
+    outages = grid.branches.ids_at(grid.branches.closed & grid.counts_loss)
+    size = base.arrangement.gear((1, 0, 0, 0)).size
+    strategy = Strategy(thoroughness=min(1.0, _BUSES_FOR_FULL_EFFORT**2 / (len(grid.buses) * size)))
+    rows: list[Json] = []
+    for first in range(0, len(outages), _OUTAGES_AT_ONCE):
+        if effort.clock.expired:
+            break
+        answers = []
+        for done, branch in enumerate(outages[first : first + _OUTAGES_AT_ONCE], first):
+            posed = build_feeder_problem(base.case, base.scenario, outages=(*base.scenario.outages, branch))
+            part = share_of(effort, done, len(outages), f"Branch {branch} out")
+            answers.append((branch, posed, *_restored(posed, part, strategy)))
+        rows += _checked(answers)
+    rows.sort(key=lambda row: (row["feasible"], -row["unserved_kw"], -row["operations"]))
+    is_exact = len(rows) == len(outages) and all(row["proven"] for row in rows)
+    summary = _summary(rows, len(outages), base.setting.limits.notes)
+    return Listing(summary, tuple(to_plain(rows)), all(row["feasible"] for row in rows), is_exact)
+
+
+def _restored(posed: Reconfiguration, effort: Effort, strategy: Strategy) -> tuple[Json, bool]:
+    """The solution, and whether it is proven best if pandapower finds it feasible."""
+    if posed.has_only_the_present_state:  # its flow is left to the batch, which is much quicker
+        return posed.setting.solution_of(posed.present.closed), True
+    answer = posed.search(effort, strategy)
+    return dict(answer.solution), answer.lower_bound is not None and answer.lower_bound == answer.objective
+
+
+def _checked(answers: list[tuple[Id, Reconfiguration, Json, bool]]) -> list[Json]:
+    flows = power_flows([posed.solved_case(solution) for _, posed, solution, _ in answers])
+    rows = []
+    for (branch, posed, solution, is_proven), flow in zip(answers, flows, strict=True):
+        setting, closed = posed.setting.read(solution)
+        checked, grid = appraise_flow(setting, flow), setting.grid
+        figures, branches = checked.figures() or {}, grid.branches
+        is_feasible = not checked.violations and keeps_rules(setting, closed)
+        rows.append(
+            {
+                "outage": branch,
+                "interrupted_kw": grid.load_kw(~grid.supplied()),
+                "unserved_kw": solution["unserved_kw"],
+                "operations": int(np.sum(closed != branches.closed)),
+                "close": branches.ids_at(closed & ~branches.closed),
+                "open": branches.ids_at(branches.closed & ~closed),
+                "loss_kw": figures.get("loss_kw"),
+                "v_min_pu": figures.get("v_min_pu"),
+                "feasible": is_feasible,
+                "proven": is_proven and is_feasible,
+                "solution": solution,
+            }
+        )
+    return rows
+
+
+def _summary(rows: list[Json], total: int, notes: tuple[str, ...]) -> str:
+    short = [row for row in rows if row["feasible"] and row["unserved_kw"] > 0]
+    failed = [row["outage"] for row in rows if not row["feasible"]]
+    text = f"All load can be served after {len(rows) - len(short) - len(failed)} of {len(rows)} outages."
+    if short:
+        text += f" The worst, of branch {short[0]['outage']}, leaves {short[0]['unserved_kw']:,.6g} kW without supply."
+    if len(rows) < total:
+        text += f" The time limit came before the other {total - len(rows)}."
+    text = " ".join((text, *notes))
+    if failed:
+        text += f" No switching within the limits was found for branch {listed(failed)}."
+        text += f" {NEXT_STEPS} Solve one of these outages alone (--outage) to see which limit it breaks."
+    return text

@@ -1,0 +1,16 @@
+"""Made-up profiles to try things with. They are smooth formulas, and no measurements."""
+
+import numpy as np
+
+from gridbee.problems.reconfiguration.scenario import Profile
+
+
+def example_profile(days: int) -> Profile:
+    """Hourly, with a morning and an evening peak. Over many days, winter has more load and less sun."""
+    hours = np.arange(24 * days)
+    clock = hours % 24
+    summer = (1 - np.cos(2 * np.pi * (hours // 24) / 365)) / 2 if days > 1 else np.ones(24)
+    daily = 0.45 + 0.3 * np.exp(-(((clock - 9) / 3.5) ** 2)) + 0.55 * np.exp(-(((clock - 19) / 3) ** 2))
+    load = daily * (1 - 0.25 * summer)
+    solar = np.clip(1 - ((clock - 12.5) / (4 + 3 * summer)) ** 2, 0, None) * (0.4 + 0.6 * summer)
+    return Profile(load=tuple((load / load.max()).round(2)), solar=tuple(solar.round(2)))

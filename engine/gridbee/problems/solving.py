@@ -1,0 +1,206 @@
+"""Running a method on any problem, and turning its answer into a result that is verified independently."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from gridbee.model.errors import InputError, listed
+from gridbee.model.options import require
+from gridbee.model.plain import to_plain
+from gridbee.model.request import Request
+from gridbee.model.result import NEXT_STEPS, PROOF_GAP, Result, Status, relative_gap
+from gridbee.model.types import Json
+from gridbee.network.verification.real_loads import with_real_loads
+from gridbee.optimizers.clock import Clock, Watcher
+from gridbee.optimizers.registry import OPTIMIZERS, ParameterError
+from gridbee.optimizers.runner import optimize
+from gridbee.problems.base import Answer, AnyProblem, Effort, Verdict
+from gridbee.problems.registry import about
+
+METHODS = ("auto", "exact", *OPTIMIZERS)
+AGREEMENT = 1e-5
+_WITHOUT_PROOF = {Status.PROVEN_OPTIMAL: Status.BEST_FOUND, Status.PROVEN_INFEASIBLE: Status.NONE_FOUND}
+
+
+@dataclass(frozen=True)
+class Attempt:
+    """A method's unverified answer, and what it took."""
+
+    answer: Answer
+    seconds: float
+    budget: int | None
+    parameters: Json = field(default_factory=dict)
+
+
+def solved_result(
+    posed: AnyProblem,
+    request: Request | None = None,
+    parameters: Mapping[str, Any] | None = None,
+    watcher: Watcher | None = None,
+) -> Result:
+    request = request or Request()
+    return verified_result(posed, request, attempt(posed, request, parameters, watcher))
+
+
+def checked_result(posed: AnyProblem, solution: Json) -> Result:
+    verdict = posed.verify(solution)
+    status = Status.FEASIBLE if _is_feasible(verdict) else Status.INFEASIBLE
+    claim = Attempt(Answer(verdict.solution, verdict.objective, status), 0.0, None)
+    return _result(posed, Request(method="check"), claim, verdict, status, verified=True)
+
+
+def attempt(
+    posed: AnyProblem, request: Request, parameters: Mapping[str, Any] | None = None, watcher: Watcher | None = None
+) -> Attempt:
+    """Run the search alone."""
+    method = request.method
+    require(method in METHODS, f"There is no method {method!r}. The methods are {listed(METHODS)}.")
+    require(method in OPTIMIZERS or not parameters, f"The method {method} takes no parameters.")
+    guided = request.moves == "guided"
+    settings = _settings(posed, method, guided, dict(parameters or {})) if method in OPTIMIZERS else {}
+    posed.warm_up(method)
+    clock = Clock(request.time_limit_s, watcher)
+    if method not in OPTIMIZERS:
+        answer = (posed.auto if method == "auto" else posed.exact)(Effort(request.seed, request.budget, clock))
+        return Attempt(answer, clock.elapsed_s, request.budget)
+    budget = request.budget or posed.default_budget
+    try:
+        outcome = optimize(
+            method, posed.search_problem(guided), budget=budget, seed=request.seed, parameters=settings, clock=clock
+        )
+    except ParameterError as error:
+        raise InputError(str(error)) from None
+    seconds = clock.elapsed_s
+    answer = Answer(
+        posed.answer(outcome.best, guided),
+        outcome.objective if math.isfinite(outcome.objective) else None,
+        Status.BEST_FOUND if outcome.violation == 0 else Status.NONE_FOUND,
+        evaluations=outcome.evaluations,
+        history=outcome.history,
+    )
+    return Attempt(posed.concluded(answer), seconds, budget, outcome.parameters)
+
+
+def _settings(posed: AnyProblem, method: str, guided: bool, given: Json) -> Json:
+    preset = given.pop("preset", None)
+    defaults = posed.parameters(method, None if preset is None else str(preset), guided)
+    if defaults is None:
+        names = listed(list(posed.presets(method)))
+        raise InputError(f"{method} has no preset {preset!r} for this problem. Its presets: {names}.")
+    return {**defaults, **given}
+
+
+def verified_result(posed: AnyProblem, request: Request, tried: Attempt) -> Result:
+    """The attempt's solution recomputed, with the status that the recomputation supports."""
+    answer = tried.answer
+    if answer.solution:
+        verdict = posed.verify(dict(answer.solution))
+    else:
+        verdict = Verdict({}, None, (), answer.violations[0].message if answer.violations else "No solution was found.")
+    if (present := _better_present_state(posed, verdict)) is not None:
+        answer, verdict = _unchanged(answer, verdict, present), present
+        tried = replace(tried, answer=answer)
+    feasible = _is_feasible(verdict)
+    claims_feasible = answer.status not in (Status.PROVEN_INFEASIBLE, Status.NONE_FOUND)
+    verified = feasible == claims_feasible and (not feasible or agree(answer.objective, verdict.objective))
+    if not feasible:
+        status = Status.PROVEN_INFEASIBLE if answer.status == Status.PROVEN_INFEASIBLE else Status.NONE_FOUND
+    elif verified and _is_proven(verdict.objective, answer.lower_bound):
+        status = Status.PROVEN_OPTIMAL
+    else:
+        status = Status.LOCAL_OPTIMUM if answer.status == Status.LOCAL_OPTIMUM else Status.BEST_FOUND
+    return _result(posed, request, tried, verdict, status, verified)
+
+
+def _better_present_state(posed: AnyProblem, verdict: Verdict) -> Verdict | None:
+    """A search can miss the present settings: they may lie between its steps, or its budget may end first."""
+    if (initial := verdict.present_objective) is None:
+        return None
+    if _is_feasible(verdict) and (verdict.objective or 0) <= initial + 1e-7 * abs(initial):
+        return None
+    present = posed.verify(dict(posed.do_nothing()))
+    return present if _is_feasible(present) else None
+
+
+def _unchanged(answer: Answer, rejected: Verdict, present: Verdict) -> Answer:
+    """The present state in place of a search's answer. A search whose point was infeasible bounds nothing."""
+    note = "The present state is the answer, since the search found nothing better."
+    if rejected.violations:
+        note += f" Its own point is infeasible: {rejected.violations[0].message}"
+    details = {name: value for name, value in answer.details.items() if name != "diagnosis"}
+    bound = answer.lower_bound if _is_feasible(rejected) else None
+    return Answer(
+        present.solution,
+        present.objective,
+        Status.BEST_FOUND,
+        bound,
+        answer.evaluations,
+        details=details,
+        notes=(note,),
+    )
+
+
+def _is_feasible(verdict: Verdict) -> bool:
+    return verdict.objective is not None and not verdict.violations
+
+
+def agree(claimed: float | None, recomputed: float | None) -> bool:
+    if claimed is None or recomputed is None:
+        return False
+    return math.isclose(claimed, recomputed, rel_tol=AGREEMENT, abs_tol=AGREEMENT)
+
+
+def _is_proven(objective: float | None, bound: float | None) -> bool:
+    if objective is None or bound is None:
+        return False
+    return agree(objective, bound) if bound > objective else relative_gap(objective, bound) <= PROOF_GAP
+
+
+def _result(
+    posed: AnyProblem, request: Request, tried: Attempt, verdict: Verdict, status: Status, verified: bool
+) -> Result:
+    answer, feasible = tried.answer, _is_feasible(verdict)
+    bound, notes = answer.lower_bound, [*answer.notes, *verdict.notes]
+    if feasible and bound is not None and verdict.objective is not None and bound > verdict.objective:
+        # Above a feasible point, a bound is either rounding or wrong.
+        bound = verdict.objective if agree(bound, verdict.objective) else None
+    if not verified:
+        claimed = "no objective" if answer.objective is None else f"{answer.objective:.8g} {posed.unit}"
+        notes.append(f"The search ({claimed}, {answer.status}) and the independent check disagree. Shown is the check.")
+    if (real := with_real_loads(verdict.after)) is not None:
+        notes.append(real.note)
+        verified = verified and (real.meets_limits or not feasible)
+        # A proof or a bound holds for constant power only.
+        bound, status = None, _WITHOUT_PROOF.get(status, status)
+    if not feasible and request.method != "check" and verdict.next_steps:
+        notes.append(f"{NEXT_STEPS} {' '.join(verdict.next_steps)}")
+    return Result(
+        problem=posed.name,
+        case=posed.case.name,
+        method=request.method,
+        seed=request.seed,
+        status=status,
+        feasible=feasible,
+        verified=verified,
+        objective=verdict.objective,
+        unit=posed.unit,
+        initial_objective=verdict.initial_objective,
+        lower_bound=bound,
+        violations=() if feasible else tuple(dict.fromkeys((*answer.violations, *verdict.violations))),
+        evaluations=answer.evaluations,
+        seconds=tried.seconds,
+        solution=to_plain(verdict.solution),
+        summary=verdict.summary,
+        moves=request.moves if request.method in OPTIMIZERS else None,
+        budget=tried.budget,
+        time_limit_s=request.time_limit_s,
+        parameters=tried.parameters,
+        scenario=posed.scenario.to_dict(),
+        details=to_plain({**verdict.details, **answer.details}),
+        notes=tuple(notes),
+        history=answer.history,
+        checker=about(posed.name).checker,
+        before=verdict.before,
+        after=verdict.after,
+    )

@@ -1,0 +1,182 @@
+"""A bounded queue of runs in worker processes, shared by a dashboard's visitors."""
+
+import os
+import pickle
+import queue
+import subprocess
+import sys
+import threading
+import time
+from collections import deque
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass, field
+from typing import IO, Any
+
+from gridbee.model.errors import InputError
+from gridbee.optimizers.clock import Progress
+from gridbee.runtime import job_worker
+from gridbee.runtime.job_worker import CANCELLED, FAILED, PROGRESS
+
+_POLL_S = 0.1
+_CANCEL_GRACE_S = 1.5  # after this, a worker that has not stopped is killed
+_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+WORKER_DIED = "The worker process died, perhaps for lack of memory. Run it again; a new worker will take it."
+
+
+@dataclass(eq=False)
+class Job:
+    """`outcome` is one of job_worker's, with the pickled value or a message as `payload`, once `ended` is set."""
+
+    call: bytes
+    limit_s: float
+    is_wanted: Callable[[], bool]
+    is_warm_up: bool = False
+    is_running: bool = False
+    is_cancelled: bool = False
+    progress: Progress | None = None
+    outcome: str = ""
+    payload: Any = None
+    ended: threading.Event = field(default_factory=threading.Event)
+
+    def cancel(self) -> None:
+        self.is_cancelled = True
+
+    def end(self, outcome: str, payload: Any = None) -> None:
+        self.outcome, self.payload, self.call = outcome, payload, b""
+        self.ended.set()
+
+
+def pickled_call(function: Callable[..., Any], *arguments: Any, **keywords: Any) -> bytes:
+    """`function` must be importable, and take a `watcher`."""
+    return pickle.dumps((function, arguments, keywords))
+
+
+class JobQueue:
+    """Workers start when first needed, and the first is preferred, so that a lone visitor pays for one only."""
+
+    def __init__(self, workers: int, most_waiting: int) -> None:
+        self._most_waiting = most_waiting
+        self._waiting: deque[Job] = deque()
+        self._workers = [_Worker() for _ in range(workers)]
+        self._lock = threading.Lock()
+
+    def submit(self, job: Job) -> Job:
+        with self._lock:
+            self._drop_unwanted()
+            if not job.is_warm_up and sum(not other.is_warm_up for other in self._waiting) >= self._most_waiting:
+                raise InputError("The server is busy: its queue is full. Try again in a moment.")
+            self._waiting.append(job)
+            self._dispatch()
+        return job
+
+    def place(self, job: Job) -> int:
+        """1 for the next to run; 0 for a job that is not waiting."""
+        with self._lock:
+            self._drop_unwanted()
+            runs = [other for other in self._waiting if not other.is_warm_up]
+            return runs.index(job) + 1 if job in runs else 0
+
+    @property
+    def is_warming_up(self) -> bool:
+        job = self._workers[0].job
+        return job is not None and job.is_warm_up
+
+    def close(self) -> None:
+        for worker in self._workers:
+            worker.stop()
+
+    def _drop_unwanted(self) -> None:
+        for job in [job for job in self._waiting if job.is_cancelled or not job.is_wanted()]:
+            self._waiting.remove(job)
+            job.end(CANCELLED)
+
+    def _dispatch(self) -> None:
+        for worker in self._workers:
+            # A second worker would only compile the same kernels beside the first.
+            if worker.job is not None or (self.is_warming_up and not worker.is_started):
+                continue
+            job = min(self._waiting, key=lambda job: job.is_warm_up, default=None)
+            if job is not None and (not job.is_warm_up or worker is self._workers[0]):
+                self._waiting.remove(job)
+                worker.job, job.is_running = job, True
+                threading.Thread(target=self._run, args=(worker, job), daemon=True).start()
+
+    def _run(self, worker: "_Worker", job: Job) -> None:
+        outcome = worker.run(job)
+        with self._lock:
+            worker.job = None
+            job.end(*outcome)
+            self._drop_unwanted()
+            self._dispatch()
+
+
+class _Worker:
+    def __init__(self) -> None:
+        self.job: Job | None = None
+        self.process: subprocess.Popen[bytes] | None = None
+        self._news: queue.SimpleQueue[tuple[str, Any] | None] = queue.SimpleQueue()
+
+    @property
+    def is_started(self) -> bool:
+        return self.process is not None and self.process.poll() is None
+
+    def run(self, job: Job) -> tuple[str, Any]:
+        try:
+            if not self.is_started:
+                self._start()
+            self._send(job.call)
+            return self._follow(job)
+        except (OSError, ValueError):  # its pipe is broken, or closed
+            self.stop()
+            return FAILED, WORKER_DIED
+
+    def stop(self) -> None:
+        process, self.process = self.process, None
+        if process is not None and process.stdin is not None:
+            process.kill()
+            process.wait()
+            with suppress(OSError):
+                process.stdin.close()
+
+    def _start(self) -> None:
+        self.stop()
+        # A plain subprocess: multiprocessing would run Streamlit's script again in it.
+        command = [sys.executable, "-P", "-m", job_worker.__name__]
+        self.process = subprocess.Popen(
+            command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, env=os.environ | _ONE_THREAD
+        )
+        self._news = queue.SimpleQueue()
+        threading.Thread(target=_relay, args=(self.process.stdout, self._news), daemon=True).start()
+
+    def _send(self, order: Any) -> None:
+        if self.process is None or self.process.stdin is None:
+            raise BrokenPipeError
+        job_worker.send(self.process.stdin, order)
+
+    def _follow(self, job: Job) -> tuple[str, Any]:
+        deadline, ending = time.monotonic() + job.limit_s, None
+        while True:
+            with suppress(queue.Empty):
+                news = self._news.get(timeout=_POLL_S)
+                if news is None:
+                    raise BrokenPipeError
+                if news[0] != PROGRESS:
+                    return ending or news
+                job.progress = news[1]
+            is_late = time.monotonic() > deadline
+            if ending is not None and is_late:
+                self.stop()
+                return ending
+            if ending is None and (is_late or job.is_cancelled or not job.is_wanted()):
+                too_long = f"The run passed this server's limit of {job.limit_s:g} s, and was stopped."
+                ending = (FAILED, too_long) if is_late else (CANCELLED, None)
+                deadline = time.monotonic() + _CANCEL_GRACE_S
+                self._send(job_worker.CANCEL)
+
+
+def _relay(pipe: IO[bytes], news: "queue.SimpleQueue[tuple[str, Any] | None]") -> None:
+    with pipe, suppress(EOFError, OSError, pickle.UnpicklingError):
+        while True:
+            news.put(pickle.load(pipe))
+    news.put(None)

@@ -1,0 +1,146 @@
+"""Comparing methods fairly: equal budgets, independent seeds, every answer verified."""
+
+import os
+from collections.abc import Generator, Mapping, Sequence
+from contextlib import closing
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from gridbee.files.cases import CaseLike, load
+from gridbee.model.errors import listed
+from gridbee.model.options import Options, require
+from gridbee.model.request import Request
+from gridbee.optimizers.clock import Clock, Watcher
+from gridbee.optimizers.registry import OPTIMIZERS
+from gridbee.problems.base import ScenarioLike
+from gridbee.problems.registry import build_problem
+from gridbee.problems.solving import METHODS, attempt
+from gridbee.studies.comparison.results import Comparison, Trial
+from gridbee.studies.comparison.statistics import ranked, summary_of, target_of, verdict_on
+from gridbee.studies.comparison.trial_cluster import run_on_cluster
+from gridbee.studies.comparison.trial_folder import TrialFolder
+from gridbee.studies.comparison.trial_pool import available_cores, run_in_processes
+from gridbee.studies.comparison.trials import REFERENCE, Study, Task, Tick, run_here, tasks_of
+
+MAX_TRIALS = 100_000
+MAX_WORKERS = 256
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Plan(Options):
+    methods: tuple[str, ...]
+    trials: int
+    workers: int | None
+    scheduler: str | None
+
+    def validate(self) -> None:
+        object.__setattr__(self, "methods", tuple(dict.fromkeys(filter(None, map(str.strip, self.methods)))))
+        require(bool(self.methods), "Name at least one method to compare.")
+        for method in self.methods:
+            require(method in METHODS, f"There is no method {method!r}. The methods are {listed(METHODS)}.")
+        require(1 <= self.trials <= MAX_TRIALS, f"trials must be from 1 to {MAX_TRIALS:,}, not {self.trials}.")
+        workers = 1 if self.workers is None else self.workers
+        require(1 <= workers <= MAX_WORKERS, f"workers must be from 1 to {MAX_WORKERS}, not {workers}.")
+        require(None in (self.workers, self.scheduler), "Give either workers or a scheduler, not both.")
+        require(self.scheduler != "", "A scheduler's address looks like tcp://host:8786.")
+
+    def run(self, study: Study, tasks: Sequence[Task], tick: Tick) -> Generator[Trial, None, None]:
+        workers = min(self.workers or available_cores(), len(tasks))
+        if self.scheduler is not None and tasks:
+            yield from run_on_cluster(study, tasks, tick, self.scheduler)
+        elif workers > 1:
+            yield from run_in_processes(study, tasks, tick, workers)
+        else:
+            yield from run_here(study, tasks, tick)
+
+
+def compare(
+    problem: str,
+    case: CaseLike,
+    scenario: ScenarioLike = None,
+    *,
+    methods: Sequence[str],
+    trials: int,
+    seed: int = 0,
+    budget: int | None = None,
+    moves: str = "guided",
+    parameters: Mapping[str, Mapping[str, Any]] | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    out: str | os.PathLike[str] | None = None,
+    watcher: Watcher | None = None,
+) -> Comparison:
+    """Run each method so many times, and `auto` once for the optimum. Where the trials run changes only their times.
+
+    `parameters` are by method. `workers` is one a core by default, and 1 stays in this process; `scheduler` is the
+    address of a Dask scheduler. The folder `out` keeps each finished trial, and the same call resumes from it.
+    """
+    plan = _Plan.of({"methods": methods, "trials": trials, "workers": workers, "scheduler": scheduler})
+    request = Request.of({"seed": seed, "budget": budget, "moves": moves})
+    posed = build_problem(problem, load(case), scenario)
+    study = Study(
+        problem=problem,
+        case=posed.case,
+        scenario=posed.scenario.to_dict(),
+        seed=request.seed,
+        budget=request.budget or posed.default_budget,
+        moves=request.moves,
+        parameters={method: dict(given) for method, given in (parameters or {}).items()},
+    )
+    for method in study.parameters:
+        require(method in plan.methods and method in OPTIMIZERS, f"{method} is not an optimizer being compared.")
+    for method in filter(OPTIMIZERS.__contains__, plan.methods):
+        # One evaluation finds bad parameters before anything is written, and compiles once for all the workers.
+        attempt(posed, replace(request, method=method, budget=1), study.parameters.get(method))
+
+    folder = None if out is None else TrialFolder(Path(out), study, plan.methods, plan.trials)
+    comparison = _comparison(study, plan, posed.unit, _finished_trials(study, plan, folder, watcher))
+    if folder is not None:
+        comparison = replace(comparison, notes=folder.notes)
+        folder.finish(comparison)
+    return comparison
+
+
+def _finished_trials(
+    study: Study, plan: _Plan, folder: TrialFolder | None, watcher: Watcher | None
+) -> dict[Task, Trial]:
+    tasks = tasks_of(plan.methods, plan.trials)
+    done = {task: trial for task in tasks if folder is not None and (trial := folder.trial(task))}
+    clock = Clock(watcher=watcher)
+
+    def tick(note: str) -> None:
+        count = f"{len(done) - (REFERENCE in done)} of {len(tasks) - 1} trials done"
+        clock.report(len(done) / len(tasks), message=f"{count}, {note}" if note else count)
+
+    with closing(plan.run(study, [task for task in tasks if task not in done], tick)) as finishing:
+        for trial in finishing:
+            if folder is not None:
+                folder.keep(trial)
+            done[Task(trial.method, trial.number)] = trial
+            tick("")
+    return done
+
+
+def _comparison(study: Study, plan: _Plan, unit: str, done: Mapping[Task, Trial]) -> Comparison:
+    target = target_of(done[REFERENCE], list(done.values()))
+    methods = {
+        method: summary_of([done[Task(method, number + 1)] for number in range(plan.trials)], target, study.budget)
+        for method in plan.methods
+    }
+    ranking, tests = ranked({method: summary.objectives for method, summary in methods.items()})
+    return Comparison(
+        problem=study.problem,
+        case=study.case.name,
+        scenario=study.scenario,
+        unit=unit,
+        trials=plan.trials,
+        seed=study.seed,
+        budget=study.budget,
+        moves=study.moves,
+        target=target,
+        methods=methods,
+        ranking=ranking,
+        tests=tests,
+        verdict=verdict_on(methods, ranking, tests, target, unit),
+    )

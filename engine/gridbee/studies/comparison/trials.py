@@ -1,0 +1,79 @@
+"""One trial of a comparison, wherever it runs."""
+
+import zlib
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+
+from gridbee.files.load import Case
+from gridbee.model.request import Request
+from gridbee.model.types import Json
+from gridbee.optimizers.clock import Watcher
+from gridbee.optimizers.registry import OPTIMIZERS
+from gridbee.problems.registry import build_problem
+from gridbee.problems.solving import attempt, verified_result
+from gridbee.studies.comparison.results import Trial
+
+POLL_S = 0.1
+
+
+class Task(NamedTuple):
+    method: str
+    number: int
+
+
+REFERENCE = Task("auto", 0)
+"""The run that finds the optimum to compare with. Trials proper are numbered from 1."""
+
+Tick: TypeAlias = Callable[[str], None]
+"""Called often while trials run, with a note or "". It cancels them by raising."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Study:
+    """Everything that decides a trial's result."""
+
+    problem: str
+    case: Case
+    scenario: Json
+    seed: int
+    budget: int
+    moves: str
+    parameters: Mapping[str, Json]
+
+    def request(self, task: Task) -> Request:
+        """A trial's seed depends on the master seed, the method and the number alone, so trials are independent."""
+        spawned = np.random.SeedSequence(self.seed, spawn_key=(zlib.crc32(task.method.encode()), task.number))
+        budget = self.budget if task.method in OPTIMIZERS else None
+        seed = int(spawned.generate_state(1)[0])
+        return Request.of({"method": task.method, "seed": seed, "budget": budget, "moves": self.moves})
+
+    def run(self, task: Task, watcher: Watcher | None = None) -> Trial:
+        """The problem is posed anew, so that nothing carries over from the trial before."""
+        posed, request = build_problem(self.problem, self.case, self.scenario), self.request(task)
+        result = verified_result(posed, request, attempt(posed, request, self.parameters.get(task.method), watcher))
+        return Trial(
+            method=task.method,
+            number=task.number,
+            seed=request.seed,
+            status=result.status,
+            verified=result.verified,
+            objective=result.objective if result.feasible else None,
+            lower_bound=result.lower_bound,
+            evaluations=result.evaluations,
+            seconds=result.seconds,
+            solution=result.solution,
+            parameters=result.parameters,
+            history=result.history,
+        )
+
+
+def tasks_of(methods: Sequence[str], trials: int) -> list[Task]:
+    return [REFERENCE, *(Task(method, number + 1) for number in range(trials) for method in methods)]
+
+
+def run_here(study: Study, tasks: Sequence[Task], tick: Tick) -> Iterator[Trial]:
+    for task in tasks:
+        yield study.run(task, lambda _: tick(""))

@@ -1,1 +1,0 @@
-"""Rerunning the five papers."""

@@ -1,0 +1,121 @@
+"""The FACTS page's figures and diagram, and its tab for placing devices by hand."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import streamlit as st
+
+from gridbee.figures.layout import layout_of
+from gridbee.model.grid import Grid
+from gridbee.model.plain import digest
+from gridbee.model.result import Result
+from gridbee.model.types import Json
+from gridbee.problems.facts.decisions import try_devices
+from gridbee.problems.facts.devices import Place
+from gridbee.problems.facts.figures import answer_diagram, device_table, setting_text
+from gridbee.problems.facts.problem import Facts
+from gridbee.problems.facts.scenario import DEVICE_TYPES, SETTING_UNITS, FactsScenario
+from pages.parts.background import run_button
+from pages.parts.frame import show_chart
+from pages.parts.memo import remembered
+from pages.parts.optimize import show_violations
+from pages.parts.text import plain, show_table
+from pages.parts.transmission_view import show_figure
+
+QUICK_BUSES = 150  # up to here, an optimal power flow is quick enough to run on every edit
+
+
+def at_once_or_on_click(case: Grid, label: str, function: Callable[..., Any], *arguments: Any) -> Any:
+    """`function(case, *arguments)`, or None until it has been run."""
+    if len(case.buses) <= QUICK_BUSES:
+        return remembered(function, case, *arguments)
+    finished = run_button(function.__name__, label, function, case, *arguments)
+    return None if finished is None or finished.is_stale else finished.value
+
+
+def show_figures(result: Result) -> None:
+    cells, details = st.columns(4), result.details
+    show_figure(cells[0], "Total cost", "{:,.2f} $/h", result.objective, result.initial_objective)
+    cells[1].metric("Investment", f"{details['investment']:,.0f} $" if result.feasible else "none")
+    if result.initial_objective is None:
+        share = details["max_load_share_without_devices"]
+        show_figure(cells[2], "Load served without devices", "{:.1%}", share if share is None or share < 1 else None)
+        cells[3].metric(
+            "Yearly saving", "not claimed", help="Without devices there is no feasible cost to compare with."
+        )
+    else:
+        saving = details["saving_per_year"] if details["devices"] else None
+        show_figure(cells[2], "Yearly saving, net", "{:,.0f} $", saving)
+        show_figure(cells[3], "Payback from fuel saved", "{:.1f} years", details["payback_years"])
+
+
+def show_network(case: Grid, result: Result, key: str, after: bool = True, by_price: bool = True) -> None:
+    show_chart(answer_diagram(case, result, remembered(layout_of, case), after, by_price), key)
+
+
+def what_if_tab(posed: Facts, answer: Result | None) -> None:
+    """Starts from the answer's devices. The dispatch is optimized again around whatever is placed."""
+    case, start = posed.case, answer.details["devices"] if answer and answer.feasible else []
+    key = f"placed:{digest(case.buses.ids, case.branches.ids, start)}"
+    placed: dict[str, Json] = st.session_state.setdefault(key, {device["name"]: _unsized(device) for device in start})
+    anywhere = replace(
+        posed.scenario, max_devices=None, types=DEVICE_TYPES, svc_buses=None, tcsc_branches=None, tcpst_branches=None
+    )
+    _add_device(Facts(case, anywhere), placed)
+    with st.container(horizontal=True):
+        for name, device in placed.items():
+            label = f"{name}, {setting_text(device)}" if "setting" in device else name
+            st.button(plain(label), f"remove:{name}", "Remove it", _remove, (placed, name), icon=":material/close:")
+    result = at_once_or_on_click(case, "Solve with these devices", try_devices, list(placed.values()), anywhere)
+    if result is None:
+        return
+    (st.success if result.feasible else st.error)(plain(result.summary))
+    show_violations(result)
+    show_figures(result)
+    if placed and result.feasible:
+        show_table(device_table(result))
+    show_network(case, result, "what_if_network")
+
+
+def _remove(placed: dict[str, Json], name: str) -> None:
+    placed.pop(name, None)
+
+
+def _unsized(device: Json) -> Json:
+    return {name: device[name] for name in ("type", "bus", "branch") if name in device}
+
+
+def _place_label(case: Grid, place: Place) -> str:
+    buses, branches, row = case.buses, case.branches, place.row
+    if place.noun == "bus":
+        return f"Bus {buses.ids[row]}"
+    return f"Branch {branches.ids[row]}: {buses.ids[branches.from_bus[row]]} to {buses.ids[branches.to_bus[row]]}"
+
+
+def _add_device(posed: Facts, placed: dict[str, Json]) -> None:
+    market = posed.market
+    row = st.container(horizontal=True, vertical_alignment="bottom")
+    device_type = row.selectbox("Device", DEVICE_TYPES, format_func=str.upper, width=120, key="new_type")
+    places = {_place_label(posed.case, place): place for place in market.places if place.type == device_type}
+    label = row.selectbox("Place", places, width=230, key=f"new_place:{device_type}")
+    low, high = posed.scenario.range_of(device_type)
+    setting = row.number_input(
+        f"Setting ({SETTING_UNITS[device_type]})",
+        low,
+        high,
+        None,
+        (high - low) / 20 or None,
+        "%g",
+        placeholder="the best",
+        width=210,
+        key=f"new_setting:{device_type}",
+    )
+    if row.button("Add", icon=":material/add:", disabled=label is None) and label in places:
+        device = market.stated(places[label], setting)
+        placed[market.name_of(places[label])] = _unsized(device) if setting is None else device
+
+
+def without_devices(case: Grid, scenario: FactsScenario) -> Result | None:
+    """The plain optimal power flow, where it is quick."""
+    return remembered(try_devices, case, [], scenario) if len(case.buses) <= QUICK_BUSES else None

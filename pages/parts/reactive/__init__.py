@@ -1,0 +1,1 @@
+"""The parts of the reactive power page."""

@@ -1,0 +1,61 @@
+"""The tab for a day or a year: the one configuration with the least energy loss."""
+
+from dataclasses import replace
+
+import streamlit as st
+
+from gridbee.figures.layout import layout_of
+from gridbee.model.grid import Grid
+from gridbee.problems.reconfiguration.decisions.figures import profile_chart
+from gridbee.problems.reconfiguration.example_profiles import example_profile
+from gridbee.problems.reconfiguration.figures import feeder_diagram
+from gridbee.problems.reconfiguration.profile_file import read_profile
+from gridbee.problems.reconfiguration.scenario import Profile, ReconfigurationScenario
+from gridbee.studies.solve import solve
+from pages.parts.background import run_button
+from pages.parts.downloads import downloads_tab
+from pages.parts.frame import guarded, show_chart
+from pages.parts.memo import remembered
+from pages.parts.network_scenario import pick_ids
+from pages.parts.optimize import show_answer
+from pages.parts.reconfiguration.view import offer_what_if
+from pages.parts.settings import limits
+
+_EXAMPLES = {"An example day": 1, "An example year": 365}
+_OWN = "Your file"
+
+
+def profile_tab(case: Grid, scenario: ReconfigurationScenario) -> None:
+    left, right = st.columns(2)
+    with left:
+        profile = _pick_profile()
+        buses = pick_ids("Add solar at bus", case.buses, "solar")
+        with st.container(horizontal=True):
+            size_kw = st.number_input("Solar at each, kW", 0.0, 1e7, 500.0, 100.0, key="solar_kw", bind="query-params")
+            price = st.number_input("Price of a MWh", 0.0, 1e7, 100.0, 10.0, key="price", bind="query-params")
+    if profile is None:
+        return
+    with right:
+        show_chart(profile_chart(profile), "profile")
+    solar_kw = dict.fromkeys(buses, size_kw)
+    over_time = replace(scenario, profile=profile, solar_kw=solar_kw, price_per_mwh=price, weights=(1, 0, 0, 0))
+    arguments = "reconfiguration", case, over_time
+    done = run_button("profile", "Find the least energy loss", solve, *arguments, time_limit_s=limits().time_limit_s)
+    if done is not None and not done.is_stale:
+        show_answer(done.value)
+        st.caption("In the heaviest period")
+        show_chart(feeder_diagram(case, done.value, remembered(layout_of, case)), "over-time")
+        offer_what_if(case, done.value.solution)
+        downloads_tab(case, done.value)
+
+
+def _pick_profile() -> Profile | None:
+    name = st.radio("Profile", [*_EXAMPLES, _OWN], horizontal=True, key="profile_of", bind="query-params")
+    if name in _EXAMPLES:
+        return remembered(example_profile, _EXAMPLES[name])
+    file = st.file_uploader("A table with the columns load and, if you like, solar and hours: a row a period")
+    with guarded():
+        if file is not None:
+            st.session_state["own_profile"] = remembered(read_profile, file.name, file.getvalue())
+    own: Profile | None = st.session_state.get("own_profile")
+    return own

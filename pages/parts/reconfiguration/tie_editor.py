@@ -1,0 +1,53 @@
+"""Adding ties to a feeder in a table."""
+
+from dataclasses import fields
+
+import pandas as pd
+import streamlit as st
+
+from gridbee.model.errors import InputError
+from gridbee.model.grid import Grid
+from gridbee.model.options import coerced
+from gridbee.model.plain import digest
+from gridbee.problems.reconfiguration.ties import Tie, with_ties
+from pages.parts.frame import guarded
+from pages.parts.link import linked, put_in_link
+
+_COLUMNS = [spec.name for spec in fields(Tie)]
+_NO_TIES = "This feeder has no ties of its own. To reconfigure it, list one or more here."
+
+
+def edit_ties(case: Grid) -> Grid:
+    """In the sidebar; but on the page itself, and open, for a feeder that has none."""
+    has_ties = case.loop_count > 0
+    key = f"ties:{digest(case.buses.ids, case.branches.ids)}"
+    if key not in st.session_state:  # an editor forgets its rows while it is off the screen
+        st.session_state[f"first-{key}"] = st.session_state.get(f"last-{key}", _linked_ties(case))
+    with st.sidebar.popover("Add ties", width="stretch") if has_ties else st.container(border=True):
+        if not has_ties:
+            st.info(_NO_TIES)
+        ends = {end: st.column_config.TextColumn(end) for end in _COLUMNS[:2]}
+        table = st.data_editor(
+            st.session_state[f"first-{key}"], width=560, num_rows="dynamic", column_config=ends, key=key
+        )
+        st.session_state[f"last-{key}"] = table.reset_index(drop=True)
+        rows = table.astype(object).where(table.notna() & (table != ""), None).to_dict("records")
+        complete = [row for row in rows if None not in [row[name] for name in _COLUMNS[:4]]]
+        if len(complete) < len(rows):
+            st.caption("A row counts once it has both buses, r_ohm and x_ohm.")
+        with guarded():
+            tied = with_ties(case, coerced(complete, tuple[Tie, ...], "ties"))
+            put_in_link("ties", complete)
+            return tied
+    return case
+
+
+def _linked_ties(case: Grid) -> pd.DataFrame:
+    """The link's ties belong to the case that the link named."""
+    is_linked_case = st.session_state.setdefault("linked_feeder", case.name) == case.name
+    try:
+        ties = coerced(linked("ties") or [], tuple[Tie, ...], "ties") if is_linked_case else ()
+    except InputError:
+        ties = ()
+    table = pd.DataFrame([tie.to_dict() for tie in ties], columns=_COLUMNS)
+    return table.astype(dict.fromkeys(_COLUMNS[:2], str) | dict.fromkeys(_COLUMNS[2:], float))
