@@ -4,8 +4,8 @@ import streamlit as st
 
 from gridbee.figures.common import voltage_profile
 from gridbee.model.grid import Grid
-from gridbee.model.result import Result
 from gridbee.problems.reconfiguration.figures import result_tables
+from gridbee.problems.reconfiguration.types import ReconfigurationResult
 from gridbee.problems.registry import build_problem
 from pages.parts.case_picker import pick_case
 from pages.parts.compare_tab import compare_tab
@@ -21,7 +21,7 @@ from pages.parts.reconfiguration.view import show_feeder
 from pages.parts.text import show_table
 
 
-def details_tab(case: Grid, shown: Result) -> None:
+def details_tab(case: Grid, shown: ReconfigurationResult) -> None:
     is_changed = shown.details["to_open"] or shown.details["to_close"]
     show_chart(voltage_profile(shown.before, shown.after if is_changed else None))
     for title, table in result_tables(case, shown).items():

@@ -1,19 +1,23 @@
 """The answer to a question that has a table for an answer."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Generic, TypeVar
 
 import pandas as pd
 
 from gridbee.model.plain import to_plain
 from gridbee.model.types import Json
 
+RowT = TypeVar("RowT", bound=Mapping[str, object], covariant=True)
+
 
 @dataclass(frozen=True)
-class Listing:
+class Listing(Generic[RowT]):
     """`rows` are JSON objects with equal keys, whose figures come from pandapower."""
 
     summary: str
-    rows: tuple[Json, ...]
+    rows: tuple[RowT, ...]
     feasible: bool = True
     is_exact: bool = False  # proven complete or optimal throughout
 

@@ -8,7 +8,7 @@ import streamlit as st
 from streamlit.delta_generator import DeltaGenerator
 
 from gridbee.model.fleet import Fleet
-from gridbee.model.result import Result, Status
+from gridbee.model.result import Status
 from gridbee.problems.dispatch.decisions import check_pasted, cost_against_demand
 from gridbee.problems.dispatch.figures import (
     MAX_CURVES,
@@ -21,12 +21,13 @@ from gridbee.problems.dispatch.figures import (
     unit_table,
 )
 from gridbee.problems.dispatch.scenario import DispatchScenario
+from gridbee.problems.dispatch.types import DispatchResult
 from pages.parts.background import run_button
 from pages.parts.frame import show_chart
 from pages.parts.text import plain, show_table
 
 
-def show_dispatch(fleet: Fleet, demand_mw: tuple[float, ...], answer: Result | None) -> None:
+def show_dispatch(fleet: Fleet, demand_mw: tuple[float, ...], answer: DispatchResult | None) -> None:
     """Without an answer, the fleet's limits or the demand curve alone."""
     schedule = None if answer is None else schedule_of(answer)
     if answer is not None and answer.feasible:
@@ -36,12 +37,12 @@ def show_dispatch(fleet: Fleet, demand_mw: tuple[float, ...], answer: Result | N
     show_chart(outputs_chart(fleet, schedule) if len(demand_mw) == 1 else schedule_chart(fleet, demand_mw, schedule))
 
 
-def _show_figures(result: Result) -> None:
+def _show_figures(result: DispatchResult) -> None:
     details, is_one_hour = result.details, len(schedule_of(result)) == 1
     cost, loss, marginal, gap = st.columns(4)
     _metric(cost, "Cost", f"{result.objective:,.2f} {result.unit}")
     _metric(loss, "Loss", f"{np.sum(details['loss_mw']):,.2f} {'MW' if is_one_hour else 'MWh'}")
-    prices = [price for price in np.atleast_1d(details["marginal_cost"]) if price is not None]
+    prices = [price for price in np.array(details["marginal_cost"], ndmin=1) if price is not None]
     _metric(
         marginal,
         "Marginal cost" if is_one_hour else "Highest marginal cost",
@@ -63,7 +64,7 @@ def _pick_hour(hours: int) -> int:
     return st.slider("Hour", 1, hours, key=f"hour:{hours}", persist_state="page") - 1 if hours > 1 else 0
 
 
-def outputs_tab(fleet: Fleet, answer: Result | None) -> None:
+def outputs_tab(fleet: Fleet, answer: DispatchResult | None) -> None:
     if answer is None:
         st.caption("After Optimize, each unit's output, fuel and cost are listed here.")
         return
@@ -78,7 +79,7 @@ def outputs_tab(fleet: Fleet, answer: Result | None) -> None:
                 show_table(table)
 
 
-def curves_tab(fleet: Fleet, answer: Result | None) -> None:
+def curves_tab(fleet: Fleet, answer: DispatchResult | None) -> None:
     by_text = {str(key): unit for unit, key in enumerate(fleet.units.ids)}
     every = "all" if len(by_text) <= MAX_CURVES else f"the first {MAX_CURVES}"
     chosen = st.multiselect("Units drawn", list(by_text), placeholder=every, key="curves", persist_state="page")
@@ -109,7 +110,7 @@ def check_tab(fleet: Fleet, scenario: DispatchScenario) -> None:
         _show_check(fleet, *finished.value)
 
 
-def _show_check(fleet: Fleet, checked: Result, best: Result) -> None:
+def _show_check(fleet: Fleet, checked: DispatchResult, best: DispatchResult) -> None:
     (st.success if checked.feasible else st.warning)(plain(checked.summary))
     cost, imbalance, loss, distance = st.columns(4)
     imbalances, schedule = np.atleast_1d(checked.details["imbalance_mw"]), schedule_of(checked)

@@ -2,20 +2,18 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from functools import partial
-from typing import Any
 
 import streamlit as st
+from plotly.graph_objects import Figure
 
 from gridbee.model.grid import Grid
-from gridbee.model.listing import Listing
-from gridbee.model.result import Result
-from gridbee.model.types import Json
-from gridbee.problems.reconfiguration.decisions.figures import AXES, operations_chart, pareto_chart
+from gridbee.model.listing import Listing, RowT
+from gridbee.problems.reconfiguration.decisions.figures import AXES, Axis, operations_chart, pareto_chart
 from gridbee.problems.reconfiguration.decisions.plan import switching_plan
 from gridbee.problems.reconfiguration.decisions.restoration import restoration_table
 from gridbee.problems.reconfiguration.decisions.trade_offs import loss_by_operations, pareto_front
 from gridbee.problems.reconfiguration.scenario import ReconfigurationScenario
+from gridbee.problems.reconfiguration.types import OperationsRow, ParetoRow, PlanRow, ReconfigurationResult, Solution
 from pages.parts.background import run_button
 from pages.parts.downloads import download_table
 from pages.parts.frame import show_chart
@@ -24,14 +22,14 @@ from pages.parts.settings import limits
 from pages.parts.text import plain, show_table
 
 
-def plan_tab(case: Grid, scenario: ReconfigurationScenario, shown: Result) -> None:
+def plan_tab(case: Grid, scenario: ReconfigurationScenario, shown: ReconfigurationResult) -> None:
     if not (shown.details["to_open"] or shown.details["to_close"]):
         st.caption("Optimize first, or switch by hand. The plan then leads from the initial state to the one shown.")
         return
     st.caption("From the initial state to the one shown above. Each tie closes before a branch on its loop opens.")
     done = run_button("plan", "Make the plan", switching_plan, case, shown.solution, scenario)
     if done is not None and not done.is_stale:
-        plan: Listing = done.value
+        plan: Listing[PlanRow] = done.value
         (st.success if plan.feasible else st.warning)(plain(plan.summary))
         table = plan.table()
         table = table.drop(columns=[name for name in ("switches", "unserved_kw") if not table[name].astype(bool).any()])
@@ -49,23 +47,29 @@ def trade_offs_tab(case: Grid, scenario: ReconfigurationScenario) -> None:
         persist_state="page",
     )
     if question == "Loss against operations":
-        listing = _listing(
-            "operations", "Find the least loss for each number of operations", loss_by_operations, case, scenario
-        )
-        figure = None if listing is None else operations_chart(listing)
-    else:
-        listing = _listing("pareto", "Find the Pareto front", pareto_front, case, scenario)
-        figure = None if listing is None or not listing.rows else pareto_chart(listing, *_axes())
-    if listing is not None and figure is not None:
-        row = clicked_row(
-            show_chart(figure, f"points:{question}", on_select="rerun", selection_mode="points"), len(listing.rows)
-        )
-        _show_chosen(
-            case, scenario, None if row is None else listing.rows[row], "Click a point to see its configuration."
-        )
-        with st.expander("Table"):
-            show_table(listing.table())
-        download_table("Table (CSV)", f"{case.name}-trade-offs", listing.table())
+        label = "Find the least loss for each number of operations"
+        if curve := _listing("operations", label, loss_by_operations, case, scenario):
+            _show_points(case, scenario, curve, operations_chart(curve), question)
+    elif (front := _listing("pareto", "Find the Pareto front", pareto_front, case, scenario)) and front.rows:
+        with st.container(horizontal=True):
+            axes = _pick_axis("Horizontal axis", 0, "across"), _pick_axis("Vertical axis", 1, "up")
+        _show_points(case, scenario, front, pareto_chart(front, *axes), question)
+
+
+def _pick_axis(label: str, index: int, key: str) -> Axis:
+    return st.selectbox(label, list(AXES), index, AXES.__getitem__, key, width=240, persist_state="page")
+
+
+def _show_points(
+    case: Grid, scenario: ReconfigurationScenario, listing: Listing[OperationsRow | ParetoRow], figure: Figure, key: str
+) -> None:
+    chart = show_chart(figure, f"points:{key}", on_select="rerun", selection_mode="points")
+    row = clicked_row(chart, len(listing.rows))
+    solution = None if row is None else listing.rows[row]["solution"]
+    _show_chosen(case, scenario, solution, "Click a point to see its configuration.")
+    with st.expander("Table"):
+        show_table(listing.table())
+    download_table("Table (CSV)", f"{case.name}-trade-offs", listing.table())
 
 
 def outages_tab(case: Grid, scenario: ReconfigurationScenario) -> None:
@@ -88,27 +92,23 @@ def outages_tab(case: Grid, scenario: ReconfigurationScenario) -> None:
         rows = [listing.rows[row] for row in picked["selection"]["rows"] if row < len(listing.rows)]
         if rows:
             scenario = replace(scenario, outages=(*scenario.outages, rows[0]["outage"]))
-        _show_chosen(case, scenario, rows[0] if rows else None, "Tick a row to see that restoration.")
+        _show_chosen(case, scenario, rows[0]["solution"] if rows else None, "Tick a row to see that restoration.")
         download_table("Table (CSV)", f"{case.name}-outages", listing.table())
 
 
-def _listing(key: str, label: str, study: Callable[..., Listing], case: Grid, scenario: Any) -> Listing | None:
+def _listing(
+    key: str, label: str, study: Callable[..., Listing[RowT]], case: Grid, scenario: ReconfigurationScenario
+) -> Listing[RowT] | None:
     done = run_button(key, label, study, case, scenario, time_limit_s=limits().time_limit_s)
     if done is None or done.is_stale:
         return None
-    listing: Listing = done.value
+    listing: Listing[RowT] = done.value
     st.markdown(f"**{plain(listing.summary)}**")
     return listing
 
 
-def _axes() -> tuple[str, str]:
-    with st.container(horizontal=True):
-        pick = partial(st.selectbox, options=list(AXES), format_func=AXES.__getitem__, width=240, persist_state="page")
-        return str(pick("Across", index=0, key="across")), str(pick("Up", index=1, key="up"))
-
-
-def _show_chosen(case: Grid, scenario: ReconfigurationScenario, row: Json | None, hint: str) -> None:
-    if row is None:
+def _show_chosen(case: Grid, scenario: ReconfigurationScenario, solution: Solution | None, hint: str) -> None:
+    if solution is None:
         st.caption(hint)
     else:
-        show_configuration(case, scenario, row["solution"])
+        show_configuration(case, scenario, solution)

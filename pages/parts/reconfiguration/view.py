@@ -2,17 +2,17 @@
 
 from dataclasses import dataclass, field
 from functools import partial
-from typing import Any
+from typing import Any, Literal, TypeAlias
 
 import streamlit as st
 
 from gridbee.figures.layout import layout_of
 from gridbee.model.grid import Grid
 from gridbee.model.plain import digest
-from gridbee.model.result import Result
-from gridbee.model.types import Id, Json
+from gridbee.model.types import Id
 from gridbee.problems.reconfiguration.figures import feeder_diagram
 from gridbee.problems.reconfiguration.scenario import ReconfigurationScenario
+from gridbee.problems.reconfiguration.types import ReconfigurationResult, Solution
 from gridbee.studies.solve import check
 from pages.parts.frame import show_chart
 from pages.parts.memo import remembered
@@ -20,7 +20,8 @@ from pages.parts.optimize import Solved, show_violations
 from pages.parts.text import plain
 
 INITIAL, OPTIMIZED, WHAT_IF = "Initial", "Optimized", "What-if"
-_FIGURES = (
+_Metric: TypeAlias = tuple[str, Literal["loss_kw", "v_min_pu", "balance"], str, Literal["inverse", "normal"]]
+_FIGURES: tuple[_Metric, ...] = (
     ("Loss", "loss_kw", "{:,.2f} kW", "inverse"),
     ("Lowest voltage", "v_min_pu", "{:.4f} pu", "normal"),
     ("Load balance", "balance", "{:.4f}", "inverse"),
@@ -32,12 +33,12 @@ class Configurations:
     """The solution of each view that a visitor has for one case."""
 
     case_key: str
-    views: dict[str, Json]
+    views: dict[str, Solution]
     shown: str = INITIAL
     clicks: int = 0  # part of the chart's key, since an old selection would swallow a second click on a branch
     labels: dict[str, Id] = field(default_factory=dict)
 
-    def try_out(self, solution: Json) -> None:
+    def try_out(self, solution: Solution) -> None:
         self.views[WHAT_IF], self.shown = solution, WHAT_IF
         self.clicks += 1
 
@@ -45,7 +46,7 @@ class Configurations:
         solution = self.views[self.shown]
         now = solution["open_branches"]
         toggled = [other for other in now if other != branch] if branch in now else [*now, branch]
-        self.try_out(solution | {"open_branches": toggled})
+        self.try_out({**solution, "open_branches": toggled})
 
 
 def configurations(case: Grid) -> Configurations:
@@ -57,11 +58,11 @@ def configurations(case: Grid) -> Configurations:
     return kept
 
 
-def checked(case: Grid, scenario: ReconfigurationScenario, solution: Json) -> Result:
+def checked(case: Grid, scenario: ReconfigurationScenario, solution: Solution) -> ReconfigurationResult:
     return remembered(check, "reconfiguration", case, solution, scenario)
 
 
-def show_feeder(case: Grid, scenario: ReconfigurationScenario, solved: Solved | None) -> Result:
+def show_feeder(case: Grid, scenario: ReconfigurationScenario, solved: Solved | None) -> ReconfigurationResult:
     """Returns the configuration on display, checked under the scenario as it is now."""
     own = configurations(case)
     if solved is not None and digest(solved.case.buses, solved.case.branches) == own.case_key:
@@ -79,7 +80,7 @@ def show_feeder(case: Grid, scenario: ReconfigurationScenario, solved: Solved | 
     return result
 
 
-def show_configuration(case: Grid, scenario: ReconfigurationScenario, solution: Json) -> None:
+def show_configuration(case: Grid, scenario: ReconfigurationScenario, solution: Solution) -> None:
     """A second diagram, for a point or a row that was picked in a tab."""
     result = checked(case, scenario, solution)
     st.markdown(plain(result.summary))
@@ -88,7 +89,7 @@ def show_configuration(case: Grid, scenario: ReconfigurationScenario, solution: 
         offer_what_if(case, solution)
 
 
-def offer_what_if(case: Grid, solution: Json) -> None:
+def offer_what_if(case: Grid, solution: Solution) -> None:
     st.button("Take it to the main diagram", on_click=configurations(case).try_out, args=(solution,))
 
 
@@ -98,18 +99,18 @@ def clicked_row(chart_state: Any, count: int) -> int | None:
     return next((row for row in rows if isinstance(row, int) and 0 <= row < count), None)
 
 
-def _show_figures(result: Result) -> None:
+def _show_figures(result: ReconfigurationResult) -> None:
     before, after = result.details["before"], result.details["after"]
     operations = len(result.details["to_open"]) + len(result.details["to_close"])
     cells = st.columns(4)
     for cell, (label, name, shape, colour) in zip(cells, _FIGURES, strict=False):
-        is_compared = operations and before and after
+        old = before[name] if operations and before and after else None
         cell.metric(
             label,
             shape.format(after[name]) if after else "no flow",
-            shape.replace(":", ":+").format(after[name] - before[name]) if is_compared else None,
-            colour,  # type: ignore[arg-type]
-            delta_description=f"from {shape.format(before[name])}" if is_compared else None,
+            shape.replace(":", ":+").format(after[name] - old) if after and old is not None else None,
+            colour,
+            delta_description=None if old is None else f"from {shape.format(old)}",
             help="The variance of the branches' loadings; lower is more even." if name == "balance" else None,
         )
     unserved_kw = result.solution.get("unserved_kw")

@@ -9,8 +9,8 @@ import plotly.graph_objects as go
 
 from gridbee.figures.style import BLUE, FAINT, GREY, ORANGE, RED, SERIES, new_figure, text
 from gridbee.model.fleet import Fleet
-from gridbee.model.result import Result
 from gridbee.model.types import Floats, Json
+from gridbee.problems.dispatch.types import DemandRow, DispatchResult
 
 MAX_CURVES = 40
 CURVES_ACROSS = 5
@@ -22,7 +22,7 @@ _OUTPUT = {"symbol": "diamond", "size": 11, "color": BLUE, "line": {"color": "wh
 _PATTERNS = ("", "/", ".", "x")
 
 
-def schedule_of(result: Result) -> Floats:
+def schedule_of(result: DispatchResult) -> Floats:
     return np.atleast_2d(result.solution["p_mw"])
 
 
@@ -144,7 +144,7 @@ def schedule_chart(fleet: Fleet, demand_mw: Sequence[float], schedule: Floats | 
     )
 
 
-def demand_chart(rows: Sequence[Json], demand_mw: float | None = None) -> go.Figure:
+def demand_chart(rows: Sequence[DemandRow], demand_mw: float | None = None) -> go.Figure:
     """The optimal cost against demand, with its marginal cost on a second axis."""
     right = {
         "title": {"text": "Marginal cost, $/MWh"},
@@ -155,7 +155,9 @@ def demand_chart(rows: Sequence[Json], demand_mw: float | None = None) -> go.Fig
         "tickmode": "auto",
     }
     figure = new_figure("Demand, MW", "Cost, $/h", hovermode="x unified", yaxis2=right)
-    demands, costs, marginals = ([row[name] for row in rows] for name in ("demand_mw", "cost", "marginal_cost"))
+    demands, costs, marginals = zip(
+        *((row["demand_mw"], row["cost"], row["marginal_cost"]) for row in rows), strict=True
+    )
     figure.add_scatter(x=demands, y=costs, name="Least cost", mode="lines+markers", line={"color": BLUE})
     figure.add_scatter(x=demands, y=marginals, name="Marginal cost", yaxis="y2", line={"color": ORANGE, "dash": "dot"})
     if demand_mw is not None:
@@ -195,20 +197,20 @@ def _place(fleet: Fleet, unit: int, p_mw: float, window: tuple[float, float], fu
     return next((name for name, at in corners.items() if (np.abs(np.ravel(at) - p_mw) < AT_LIMIT_MW).any()), "")
 
 
-def result_charts(case: Fleet, result: Result) -> dict[str, go.Figure]:
+def result_charts(case: Fleet, result: DispatchResult) -> dict[str, go.Figure]:
     schedule = schedule_of(result)
     if len(schedule) > 1:
         return {
-            "Schedule": schedule_chart(case, result.details["demand_mw"], schedule),
+            "Schedule": schedule_chart(case, np.ravel(result.details["demand_mw"]).tolist(), schedule),
             "Cost curves": cost_curves(case),
         }
     return {"Outputs": outputs_chart(case, schedule), "Cost curves": cost_curves(case, schedule[0])}
 
 
-def result_tables(case: Fleet, result: Result) -> dict[str, pd.DataFrame]:
+def result_tables(case: Fleet, result: DispatchResult) -> dict[str, pd.DataFrame]:
     schedule = schedule_of(result)
     hours = {"hour": range(1, len(schedule) + 1)}
-    balance = pd.DataFrame(hours | {name: np.atleast_1d(values) for name, values in result.details.items()})
+    balance = pd.DataFrame({**hours, **result.details})
     if len(schedule) == 1:
         return {"Units": unit_table(case, schedule), "Balance": balance}
     outputs = {f"unit {key}, MW": column for key, column in zip(case.units.ids, schedule.T, strict=True)}

@@ -1,13 +1,13 @@
 """A dispatch or a demand curve pasted from a paper or a spreadsheet."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 from gridbee.files.json_file import parse_json
 from gridbee.files.tables.numbers import NumberStyle
 from gridbee.files.tables.parsing import loose_key
 from gridbee.model.errors import InputError
-from gridbee.model.types import Id, Json
+from gridbee.model.types import Id
 
 MAX_CHARACTERS = 500_000
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?")
@@ -19,7 +19,7 @@ _COMMA_READINGS = ((r",", " "), (r"(?<=\d),(?=\d)", "."), (r"(?<=\d),(?=\d{3}(?!
 Rows = list[list[float]]
 
 
-def read_pasted(text: str, ids: Sequence[Id], hours: int) -> Json:
+def read_pasted(text: str, ids: Sequence[Id], hours: int) -> Mapping[str, object]:
     """The solution that the text holds. Raises InputError unless it can be read in exactly one way."""
     if len(text) > MAX_CHARACTERS:
         raise InputError(f"The pasted text is over {MAX_CHARACTERS:,} characters long.")

@@ -11,7 +11,7 @@ import numpy as np
 
 from gridbee.model.fleet import Fleet
 from gridbee.model.result import Status
-from gridbee.model.types import Floats, Json
+from gridbee.model.types import Floats
 from gridbee.optimizers.clock import Clock
 from gridbee.optimizers.interface import SearchProblem, Vector
 from gridbee.optimizers.registry import OPTIMIZERS
@@ -22,6 +22,7 @@ from gridbee.problems.dispatch.search.arrays import A, E, Ragged, arcs_of, rules
 from gridbee.problems.dispatch.search.branch_and_bound import Bracket, solve_hour
 from gridbee.problems.dispatch.search.encoding import landscape_of
 from gridbee.problems.dispatch.search.parameters import GUIDED, PAPER, PLAIN
+from gridbee.problems.dispatch.types import Solution
 from gridbee.problems.dispatch.verification import schedule_of, solution_of, verdict_on
 
 TIME_LIMIT_S = 30.0
@@ -63,7 +64,7 @@ class Dispatch(Problem[Fleet, DispatchScenario]):
             return np.asarray(tries[amiss.argmin()].reshape(self._hours, -1))
         return self._bracket(costless, Effort(), thorough=False).schedule
 
-    def answer(self, candidate: Vector, guided: bool) -> Json:
+    def answer(self, candidate: Vector, guided: bool) -> Solution:
         return solution_of(candidate.reshape(self._hours, -1))
 
     def auto(self, effort: Effort) -> Answer:
@@ -95,10 +96,10 @@ class Dispatch(Problem[Fleet, DispatchScenario]):
         status = Status.PROVEN_INFEASIBLE if found.bound == math.inf else Status.NONE_FOUND
         return Answer(nearest, None, status, bound, found.evaluations)
 
-    def verify(self, solution: Json) -> Verdict:
+    def verify(self, solution: Mapping[str, object]) -> Verdict:
         return verdict_on(self._fleet, self.scenario.reserve_mw, schedule_of(self._fleet, solution))
 
-    def solved_case(self, solution: Json) -> Fleet:
+    def solved_case(self, solution: Mapping[str, object]) -> Fleet:
         """The fleet as the last hour leaves it: those outputs are its previous ones."""
         return replace(self._fleet, units=replace(self._fleet.units, p_prev=schedule_of(self._fleet, solution)[-1]))
 

@@ -1,23 +1,26 @@
 """A plain evaluation of a dispatch's cost and of every constraint, from the fleet itself and without the kernels."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from numbers import Real
+from typing import TypeVar
 
 import numpy as np
 
 from gridbee.model.errors import InputError, listed
 from gridbee.model.fleet import Fleet
-from gridbee.model.types import Flags, Floats, Json
+from gridbee.model.types import Flags, Floats
 from gridbee.model.violation import BALANCE_TOLERANCE_MW, Violation
 from gridbee.problems.base import Verdict
+from gridbee.problems.dispatch.types import Details, Solution
 
 TOLERANCE_MW = BALANCE_TOLERANCE_MW
 NUDGE_MW = 1e-4
 LARGEST_MW = 1e12
+T = TypeVar("T")
 
 
-def schedule_of(fleet: Fleet, solution: Json) -> Floats:
+def schedule_of(fleet: Fleet, solution: Mapping[str, object]) -> Floats:
     """A solution's outputs, hours by units."""
     hours, units = len(fleet.demand_mw), len(fleet.units)
     given = solution.get("p_mw")
@@ -37,7 +40,7 @@ def schedule_of(fleet: Fleet, solution: Json) -> Floats:
     return np.array(rows, dtype=np.float64)
 
 
-def solution_of(schedule: Floats) -> Json:
+def solution_of(schedule: Floats) -> Solution:
     return {"p_mw": (schedule[0] if len(schedule) == 1 else schedule).tolist()}
 
 
@@ -45,18 +48,22 @@ def verdict_on(fleet: Fleet, reserve_mw: float, schedule: Floats) -> Verdict:
     hours = [_Hour(fleet, schedule, hour) for hour in range(len(schedule))]
     violations = tuple(violation for hour in hours for violation in hour.violations(reserve_mw))
     costs, losses = fleet.costs(schedule).sum(axis=1), fleet.loss_mw(schedule)
-    by_hour = {
-        "demand_mw": list(fleet.demand_mw),
-        "generation_mw": schedule.sum(axis=1).tolist(),
-        "loss_mw": losses.tolist(),
-        "imbalance_mw": [hour.surplus_mw for hour in hours],
-        "reserve_mw": fleet.headroom_mw(schedule).sum(axis=1).tolist(),
-        "cost": costs.tolist(),
-        "marginal_cost": _marginal_costs(fleet, schedule, np.array([hour.can_rise(reserve_mw) for hour in hours])),
+    can_rise = np.array([hour.can_rise(reserve_mw) for hour in hours])
+    details: Details = {
+        "demand_mw": _hourly(list(fleet.demand_mw)),
+        "generation_mw": _hourly(schedule.sum(axis=1).tolist()),
+        "loss_mw": _hourly(losses.tolist()),
+        "imbalance_mw": _hourly([hour.surplus_mw for hour in hours]),
+        "reserve_mw": _hourly(fleet.headroom_mw(schedule).sum(axis=1).tolist()),
+        "cost": _hourly(costs.tolist()),
+        "marginal_cost": _hourly(_marginal_costs(fleet, schedule, can_rise)),
     }
-    details = {name: values[0] if len(hours) == 1 else values for name, values in by_hour.items()}
     summary = _summary(fleet, float(costs.sum()), float(losses.sum()), violations)
     return Verdict(solution_of(schedule), float(costs.sum()), violations, summary, details=details)
+
+
+def _hourly(values: list[T]) -> T | list[T]:
+    return values[0] if len(values) == 1 else values
 
 
 def _summary(fleet: Fleet, cost: float, loss_mw: float, violations: tuple[Violation, ...]) -> str:

@@ -3,13 +3,12 @@
 import numpy as np
 
 from gridbee.model.errors import listed
-from gridbee.model.types import Flags, Json
+from gridbee.model.types import Flags
 from gridbee.problems.reconfiguration.studied import Setting
+from gridbee.problems.reconfiguration.types import Action
 
-_STATES = ("open", "closed")
 
-
-def actions(setting: Setting, closed: Flags) -> list[Json]:
+def actions(setting: Setting, closed: Flags) -> list[Action]:
     """What differs from the case, with the closings first. A switching plan gives a safe order."""
     branches = setting.grid.branches
     rows = [*np.flatnonzero(closed & ~branches.closed).tolist(), *np.flatnonzero(branches.closed & ~closed).tolist()]
@@ -17,8 +16,8 @@ def actions(setting: Setting, closed: Flags) -> list[Json]:
         {
             "kind": "switch",
             "element": branches.ids[row],
-            "before": _STATES[int(branches.closed[row])],
-            "after": _STATES[int(closed[row])],
+            "before": "open" if closed[row] else "closed",
+            "after": "closed" if closed[row] else "open",
             "unit": "",
             "text": instruction(setting, row, bool(closed[row])),
         }

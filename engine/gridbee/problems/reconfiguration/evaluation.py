@@ -5,14 +5,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from gridbee.model.flow_state import FlowState
-from gridbee.model.types import Flags, Json
+from gridbee.model.types import Flags
 from gridbee.model.violation import Violation
 from gridbee.network.verification.power_flow import power_flow, power_flows
 from gridbee.problems.reconfiguration.periods import extreme_periods
 from gridbee.problems.reconfiguration.search.arrangements import Arrangement
-from gridbee.problems.reconfiguration.search.scoring import OBJECTIVES
 from gridbee.problems.reconfiguration.search.shedding import rank_partly_lit
 from gridbee.problems.reconfiguration.studied import Setting
+from gridbee.problems.reconfiguration.types import Metrics
 
 TOO_HEAVY = Violation(
     "convergence", None, None, None, "The power flow does not converge: the load is too heavy for this configuration."
@@ -29,12 +29,15 @@ class Appraisal:
     violations: tuple[Violation, ...]
     notes: tuple[str, ...] = ()
 
-    def figures(self) -> Json | None:
+    def metrics(self) -> Metrics | None:
         if self.state is None or self.objectives is None:
             return None
         lowest = int(np.nanargmin(self.state.bus_v_pu))
-        return dict(zip(OBJECTIVES, self.objectives, strict=True)) | {
+        return {
             "loss_kw": 1000 * self.state.loss_mw,
+            "balance": self.objectives[1],
+            "voltage_deviation_pu": self.objectives[2],
+            "switching": int(self.objectives[3]),
             "v_min_pu": self.state.v_pu[lowest],
             "v_min_bus": self.state.grid.buses.ids[lowest],
         }

@@ -10,10 +10,10 @@ from gridbee.figures.network import Diagram, voltage_colouring
 from gridbee.figures.style import PURPLE
 from gridbee.model.flow_state import FlowState
 from gridbee.model.grid import Grid
-from gridbee.model.result import Result
+from gridbee.problems.reconfiguration.types import ReconfigurationResult
 
 
-def feeder_diagram(case: Grid, result: Result, layout: Layout, *compared: FlowState | None) -> go.Figure:
+def feeder_diagram(case: Grid, result: ReconfigurationResult, layout: Layout, *compared: FlowState | None) -> go.Figure:
     """A result's configuration, with what differs from the case standing out. It is drawn even without a flow."""
     branches = case.branches
     closed = ~branches.mask(result.solution["open_branches"])
@@ -27,12 +27,12 @@ def feeder_diagram(case: Grid, result: Result, layout: Layout, *compared: FlowSt
     return diagram.finish()
 
 
-def switching_table(case: Grid, result: Result) -> pd.DataFrame:
+def switching_table(case: Grid, result: ReconfigurationResult) -> pd.DataFrame:
     grid = case if result.after is None else result.after.grid
     branches, buses, rows = grid.branches, grid.buses, []
     instructions = {action["element"]: action["text"] for action in result.details.get("actions", ())}
-    for action in ("open", "close"):
-        for key in result.details[f"to_{action}"]:
+    for action, keys in (("open", result.details["to_open"]), ("close", result.details["to_close"])):
+        for key in keys:
             row = branches.position(key)
             ends = buses.ids[branches.from_bus[row]], buses.ids[branches.to_bus[row]]
             rows.append((action, key, *ends, ", ".join(branches.switches_of(row)) or None, instructions.get(key)))
@@ -40,14 +40,14 @@ def switching_table(case: Grid, result: Result) -> pd.DataFrame:
     return table if table["switch"].notna().any() else table.drop(columns="switch")
 
 
-def result_charts(case: Grid, result: Result) -> dict[str, go.Figure]:
+def result_charts(case: Grid, result: ReconfigurationResult) -> dict[str, go.Figure]:
     return {
         "Network": feeder_diagram(case, result, layout_of(case)),
         "Voltage profile": voltage_profile(result.before, result.after),
     }
 
 
-def result_tables(case: Grid, result: Result) -> dict[str, pd.DataFrame]:
+def result_tables(case: Grid, result: ReconfigurationResult) -> dict[str, pd.DataFrame]:
     tables = {"Switching": switching_table(case, result)}
     if result.after is not None:
         tables |= {"Buses": bus_table(result.before, result.after), "Branches": branch_table(result.after)}

@@ -29,6 +29,7 @@ from gridbee.problems.reconfiguration.search.outer_search import OuterSearch
 from gridbee.problems.reconfiguration.search.present import Present
 from gridbee.problems.reconfiguration.search.scoring import LOSS, PAPER_PENALTY
 from gridbee.problems.reconfiguration.studied import Setting
+from gridbee.problems.reconfiguration.types import Details, Solution
 from gridbee.problems.reconfiguration.wording import summary
 
 NO_TIES = (
@@ -115,7 +116,7 @@ class Reconfiguration(Problem[Grid, ReconfigurationScenario]):
     def search_problem(self, guided: bool) -> SearchProblem:
         return self._encoding.search_problem(guided)
 
-    def answer(self, candidate: Vector, guided: bool) -> Json:
+    def answer(self, candidate: Vector, guided: bool) -> Solution:
         return self._solution(self.arrangement, self.gear, self._encoding.decode(candidate[None].copy())[0])
 
     def concluded(self, answer: Answer) -> Answer:
@@ -188,11 +189,11 @@ class Reconfiguration(Problem[Grid, ReconfigurationScenario]):
         """Whether the sweep solved nothing although pandapower solves the case. Its failures then prove nothing."""
         return outer.best is not None and outer.best.rank[0] >= DIVERGED and self.before.state is not None
 
-    def _solution(self, arrangement: Arrangement, gear: Switchgear, closed: Flags) -> Json:
+    def _solution(self, arrangement: Arrangement, gear: Switchgear, closed: Flags) -> Solution:
         setting = self.setting.with_live_ends(gear.grid.branches.live_end)
         return setting.solution_of(arrangement.real_states(closed))
 
-    def verify(self, solution: Json) -> Verdict:
+    def verify(self, solution: Mapping[str, object]) -> Verdict:
         setting, closed = self.setting.read(solution)
         branches = setting.grid.branches
         after = self.before if (closed == branches.closed).all() else appraise(setting, closed)
@@ -200,9 +201,9 @@ class Reconfiguration(Problem[Grid, ReconfigurationScenario]):
         isolated = int((~setting.grid.supplied(closed) & (setting.grid.buses.p_mw != 0)).sum())
         broken = [*broken_rules(setting, closed, loops), *after.violations]
         objective, initial = self._objective(after), self._objective(self.before)
-        details: Json = {
-            "before": self.before.figures(),
-            "after": after.figures(),
+        details: Details = {
+            "before": self.before.metrics(),
+            "after": after.metrics(),
             "to_open": branches.ids_at(branches.closed & ~closed),
             "to_close": branches.ids_at(closed & ~branches.closed),
             "loops": len(loops),
@@ -236,7 +237,7 @@ class Reconfiguration(Problem[Grid, ReconfigurationScenario]):
             present_objective=initial if broken and self.present.is_feasible else None,
         )
 
-    def do_nothing(self) -> Json:
+    def do_nothing(self) -> Solution:
         """The last resort, if pandapower rejects what the search took for feasible."""
         return self.setting.solution_of(self.present.closed)
 
@@ -253,7 +254,7 @@ class Reconfiguration(Problem[Grid, ReconfigurationScenario]):
             notes.append("The profile has no solar factors, so the added solar generates nothing.")
         return notes
 
-    def solved_case(self, solution: Json) -> Grid:
+    def solved_case(self, solution: Mapping[str, object]) -> Grid:
         setting, closed = self.setting.read(solution)
         solved = setting.grid_at(closed, setting.periods[-1])
         return solved.with_branches(switchable=self.case.branches.switchable & ~self.setting.out)

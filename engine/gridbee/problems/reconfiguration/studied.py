@@ -1,6 +1,7 @@
 """A feeder under its scenario: the data that the search and the verification both start from."""
 
 import copy
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -11,12 +12,13 @@ from gridbee.model.elements import LiveEnd
 from gridbee.model.errors import InputError, listed
 from gridbee.model.grid import Grid
 from gridbee.model.options import require
-from gridbee.model.types import Flags, Floats, Ints, Json
+from gridbee.model.types import Flags, Floats, Ints
 from gridbee.problems.reconfiguration.equipment import equipment_of
 from gridbee.problems.reconfiguration.limits import Limits
 from gridbee.problems.reconfiguration.loops import loop_groups
 from gridbee.problems.reconfiguration.periods import extreme_periods, periods_of
 from gridbee.problems.reconfiguration.scenario import ReconfigurationScenario
+from gridbee.problems.reconfiguration.types import Solution
 
 DEFAULT_BALANCE_MVA = 3.3  # comes nearest to the balance figures of Bagheri Tolabi and Moradi
 _SAME_KW = 1e-6
@@ -151,7 +153,7 @@ class Setting:
         changed.grid = self.grid.with_branches(live_end=live_end)
         return changed
 
-    def read(self, solution: Json) -> tuple["Setting", Flags]:
+    def read(self, solution: Mapping[str, object]) -> tuple["Setting", Flags]:
         """A solution's closed branches, and this setting with each line opening at the switch that it names.
 
         A branch that is out stays open, whether or not it is listed.
@@ -163,16 +165,19 @@ class Setting:
             is_id = isinstance(branch, str | int | float | np.integer) and not isinstance(branch, bool)
             require(is_id, f"open_branches holds {branch!r}, which is not a branch's number or name.")
         branches, named = self.grid.branches, solution.get("open_switches") or []
-        require(isinstance(named, list | tuple), "open_switches must be a list of switches' names.")
+        if not isinstance(named, list | tuple):
+            raise InputError("open_switches must be a list of the names of switches.")
         switches = set(map(str, named))
         live_end = branches.live_end.copy()
         for names, other_end in ((branches.from_switch, LiveEnd.TO), (branches.to_switch, LiveEnd.FROM)):
             live_end[branches.opens_at_either_end & np.array([name in switches for name in names])] = other_end
         return self.with_live_ends(live_end), ~(branches.mask(listed) | self.out)
 
-    def solution_of(self, closed: Flags) -> Json:
+    def solution_of(self, closed: Flags) -> Solution:
         branches = self.grid.branches
-        found: Json = {"open_branches": sorted(branches.ids_at(~closed), key=lambda key: (isinstance(key, str), key))}
+        found: Solution = {
+            "open_branches": sorted(branches.ids_at(~closed), key=lambda key: (isinstance(key, str), key))
+        }
         if any(branches.from_switch) or any(branches.to_switch):
             found["open_switches"] = [name for row in np.flatnonzero(~closed) for name in branches.switches_of(row)]
         if self.out.any():

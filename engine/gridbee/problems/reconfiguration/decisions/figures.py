@@ -1,13 +1,17 @@
 """Charts of a feeder's trade-offs. In each, a point's `customdata` is its row in the listing."""
 
+from typing import Literal, TypeAlias
+
 import plotly.graph_objects as go
 
 from gridbee.figures.style import BLUE, GREY, ORANGE, new_figure, text
 from gridbee.model.errors import listed
 from gridbee.model.listing import Listing
 from gridbee.problems.reconfiguration.scenario import Profile
+from gridbee.problems.reconfiguration.types import OperationsRow, ParetoRow
 
-AXES = {
+Axis: TypeAlias = Literal["loss_kw", "voltage_deviation_pu", "balance", "switching"]
+AXES: dict[Axis, str] = {
     "loss_kw": "Loss, kW",
     "voltage_deviation_pu": "Voltage deviation, pu",
     "balance": "Load balance",
@@ -15,7 +19,7 @@ AXES = {
 }
 
 
-def pareto_chart(front: Listing, x: str, y: str) -> go.Figure:
+def pareto_chart(front: Listing[ParetoRow], x: Axis, y: Axis) -> go.Figure:
     """Two objectives on the axes, and a third as colour."""
     colour = next(name for name in reversed(AXES) if name not in (x, y))
     hover = [
@@ -48,10 +52,10 @@ def pareto_chart(front: Listing, x: str, y: str) -> go.Figure:
     )
 
 
-def operations_chart(curve: Listing) -> go.Figure:
-    name = "loss_kwh" if "loss_kwh" in curve.rows[0] else "loss_kw"
-    title = "Energy loss, kWh" if name == "loss_kwh" else AXES["loss_kw"]
-    caps, losses = [row["max_switching"] for row in curve.rows], [row[name] for row in curve.rows]
+def operations_chart(curve: Listing[OperationsRow]) -> go.Figure:
+    title = "Energy loss, kWh" if "loss_kwh" in curve.rows[0] else AXES["loss_kw"]
+    caps = [row["max_switching"] for row in curve.rows]
+    losses = [row.get("loss_kwh", row.get("loss_kw")) for row in curve.rows]
     figure = new_figure("Switching operations allowed", title, 320, hovermode="closest")
     return figure.update_xaxes(tickvals=caps).add_scatter(
         x=caps,

@@ -1,5 +1,7 @@
 """Restoration after each single branch outage."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from gridbee.files.cases import CaseLike
@@ -8,7 +10,7 @@ from gridbee.model.listing import Listing
 from gridbee.model.options import require
 from gridbee.model.plain import to_plain
 from gridbee.model.result import NEXT_STEPS
-from gridbee.model.types import Id, Json
+from gridbee.model.types import Id
 from gridbee.network.verification.power_flow import power_flows
 from gridbee.optimizers.clock import Watcher
 from gridbee.problems.base import Effort, ScenarioLike
@@ -18,6 +20,7 @@ from gridbee.problems.reconfiguration.problem import Reconfiguration
 from gridbee.problems.reconfiguration.rules import keeps_rules
 from gridbee.problems.reconfiguration.scenario import ReconfigurationScenario
 from gridbee.problems.reconfiguration.search.methods import Strategy
+from gridbee.problems.reconfiguration.types import RestorationRow
 
 _OUTAGES_AT_ONCE = 20
 _BUSES_FOR_FULL_EFFORT = 40
@@ -30,7 +33,7 @@ def restoration_table(
     seed: int = 0,
     time_limit_s: float | None = None,
     watcher: Watcher | None = None,
-) -> Listing:
+) -> Listing[RestorationRow]:
     """For each closed branch taken out, the switching that serves the most load within limits. Worst first."""
     existing_violations = ReconfigurationScenario.of(scenario).existing_violations or "tolerate"
     base = build_feeder_problem(case, scenario, existing_violations=existing_violations)
@@ -40,7 +43,7 @@ def restoration_table(
     outages = grid.branches.ids_at(grid.branches.closed & grid.counts_loss)
     size = base.arrangement.gear((1, 0, 0, 0)).size
     strategy = Strategy(thoroughness=min(1.0, _BUSES_FOR_FULL_EFFORT**2 / (len(grid.buses) * size)))
-    rows: list[Json] = []
+    rows: list[RestorationRow] = []
     for first in range(0, len(outages), _OUTAGES_AT_ONCE):
         if effort.clock.expired:
             break
@@ -56,21 +59,21 @@ def restoration_table(
     return Listing(summary, tuple(to_plain(rows)), all(row["feasible"] for row in rows), is_exact)
 
 
-def _restored(posed: Reconfiguration, effort: Effort, strategy: Strategy) -> tuple[Json, bool]:
+def _restored(posed: Reconfiguration, effort: Effort, strategy: Strategy) -> tuple[Mapping[str, object], bool]:
     """The solution, and whether it is proven best if pandapower finds it feasible."""
     if posed.has_only_the_present_state:  # its flow is left to the batch, which is much quicker
         return posed.setting.solution_of(posed.present.closed), True
     answer = posed.search(effort, strategy)
-    return dict(answer.solution), answer.lower_bound is not None and answer.lower_bound == answer.objective
+    return answer.solution, answer.lower_bound is not None and answer.lower_bound == answer.objective
 
 
-def _checked(answers: list[tuple[Id, Reconfiguration, Json, bool]]) -> list[Json]:
+def _checked(answers: list[tuple[Id, Reconfiguration, Mapping[str, object], bool]]) -> list[RestorationRow]:
     flows = power_flows([posed.solved_case(solution) for _, posed, solution, _ in answers])
-    rows = []
-    for (branch, posed, solution, is_proven), flow in zip(answers, flows, strict=True):
-        setting, closed = posed.setting.read(solution)
+    rows: list[RestorationRow] = []
+    for (branch, posed, answer, is_proven), flow in zip(answers, flows, strict=True):
+        setting, closed = posed.setting.read(answer)
         checked, grid = appraise_flow(setting, flow), setting.grid
-        figures, branches = checked.figures() or {}, grid.branches
+        metrics, branches, solution = checked.metrics(), grid.branches, setting.solution_of(closed)
         is_feasible = not checked.violations and keeps_rules(setting, closed)
         rows.append(
             {
@@ -80,8 +83,8 @@ def _checked(answers: list[tuple[Id, Reconfiguration, Json, bool]]) -> list[Json
                 "operations": int(np.sum(closed != branches.closed)),
                 "close": branches.ids_at(closed & ~branches.closed),
                 "open": branches.ids_at(branches.closed & ~closed),
-                "loss_kw": figures.get("loss_kw"),
-                "v_min_pu": figures.get("v_min_pu"),
+                "loss_kw": metrics["loss_kw"] if metrics else None,
+                "v_min_pu": metrics["v_min_pu"] if metrics else None,
                 "feasible": is_feasible,
                 "proven": is_proven and is_feasible,
                 "solution": solution,
@@ -90,7 +93,7 @@ def _checked(answers: list[tuple[Id, Reconfiguration, Json, bool]]) -> list[Json
     return rows
 
 
-def _summary(rows: list[Json], total: int, notes: tuple[str, ...]) -> str:
+def _summary(rows: list[RestorationRow], total: int, notes: tuple[str, ...]) -> str:
     short = [row for row in rows if row["feasible"] and row["unserved_kw"] > 0]
     failed = [row["outage"] for row in rows if not row["feasible"]]
     text = f"All load can be served after {len(rows) - len(short) - len(failed)} of {len(rows)} outages."

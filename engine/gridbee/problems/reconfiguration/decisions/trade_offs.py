@@ -11,7 +11,7 @@ from gridbee.model.options import require
 from gridbee.model.plain import to_plain
 from gridbee.model.request import Request
 from gridbee.model.result import NEXT_STEPS, Status
-from gridbee.model.types import Flags, Json
+from gridbee.model.types import Flags
 from gridbee.network.verification.power_flow import power_flows
 from gridbee.optimizers.clock import Watcher
 from gridbee.problems.base import Effort, ScenarioLike
@@ -25,6 +25,7 @@ from gridbee.problems.reconfiguration.search.arrangements import Arrangement, ch
 from gridbee.problems.reconfiguration.search.methods import Strategy
 from gridbee.problems.reconfiguration.search.outer_search import every_choice
 from gridbee.problems.reconfiguration.search.scoring import OBJECTIVES
+from gridbee.problems.reconfiguration.types import Losses, OperationsRow, ParetoRow, ReconfigurationResult
 from gridbee.problems.solving import Attempt, verified_result
 
 _LOSS_ALONE = {"weights": (1, 0, 0, 0), "priority": "loss"}
@@ -42,18 +43,27 @@ def pareto_front(
     seed: int = 0,
     time_limit_s: float | None = None,
     watcher: Watcher | None = None,
-) -> Listing:
+) -> Listing[ParetoRow]:
     """The feasible configurations that no other beats in loss, balance, voltage deviation and switching at once."""
     posed = build_feeder_problem(case, scenario, **_LOSS_ALONE)
     require(posed.scenario.profile is None, "The Pareto front is for one load level: leave the profile out.")
     states, is_exact = _front_states(posed, effort_of(seed, time_limit_s, watcher))
-    setting, rows = posed.setting, []
+    setting, rows = posed.setting, list[ParetoRow]()
     flows = power_flows([setting.grid_at(closed, setting.periods[-1]) for closed in states])
     for closed, flow in zip(states, flows, strict=True):
         checked, solution = appraise_flow(setting, flow), setting.solution_of(closed)
-        if not checked.violations and keeps_rules(setting, closed) and (figures := checked.figures()):
-            del figures["v_min_bus"]
-            rows.append({**figures, "open_branches": solution["open_branches"], "solution": solution})
+        if not checked.violations and keeps_rules(setting, closed) and (metrics := checked.metrics()):
+            rows.append(
+                {
+                    "loss_kw": metrics["loss_kw"],
+                    "balance": metrics["balance"],
+                    "voltage_deviation_pu": metrics["voltage_deviation_pu"],
+                    "switching": metrics["switching"],
+                    "v_min_pu": metrics["v_min_pu"],
+                    "open_branches": solution["open_branches"],
+                    "solution": solution,
+                }
+            )
     is_exact &= len(rows) == len(states) or posed.has_only_the_present_state
     how = "Exact: every configuration was checked." if is_exact else "Found by search, so better ones may exist."
     if is_exact and posed.gear.has_choice_of_end.any() and not posed.has_only_the_present_state:
@@ -99,7 +109,7 @@ def loss_by_operations(
     seed: int = 0,
     time_limit_s: float | None = None,
     watcher: Watcher | None = None,
-) -> Listing:
+) -> Listing[OperationsRow]:
     """The least loss for each cap on switching operations, up to as many as the optimum takes."""
     posed, effort = build_feeder_problem(case, scenario, **_LOSS_ALONE), effort_of(seed, time_limit_s, watcher)
     best = _capped(posed, posed.scenario.max_switching, share_of(effort, 0, 4, "Solving without a cap"), 1.0)
@@ -113,22 +123,26 @@ def loss_by_operations(
         _capped(posed, cap, share_of(effort, done, len(caps), f"At most {cap} operations"), 0.5)
         for done, cap in enumerate(caps.tolist())
     ]
-    rows.append(best | {"max_switching": most})
+    rows.append({**best, "max_switching": most})
     is_exact = all(row["status"] in (Status.PROVEN_OPTIMAL, Status.PROVEN_INFEASIBLE) for row in rows)
     advice = () if best["feasible"] else _advice(posed.verify(best["solution"]).next_steps)
     summary = " ".join((_gain_in_words(rows, posed.unit), *posed.setting.limits.notes, *advice))
     return Listing(summary, tuple(to_plain(rows)), best["feasible"], is_exact)
 
 
-def _capped(posed: Reconfiguration, cap: int | None, effort: Effort, thoroughness: float) -> Json:
+def _capped(posed: Reconfiguration, cap: int | None, effort: Effort, thoroughness: float) -> OperationsRow:
     capped = Reconfiguration(posed.case, replace(posed.scenario, max_switching=cap))
     answer = capped.search(effort, Strategy(thoroughness=thoroughness))
-    result = verified_result(capped, Request(seed=effort.seed), Attempt(answer, 0.0, None))
+    result: ReconfigurationResult = verified_result(capped, Request(seed=effort.seed), Attempt(answer, 0.0, None))
+    loss = result.objective if result.feasible else None
+    losses: Losses = {"loss_kw": loss} if posed.scenario.profile is None else {"loss_kwh": loss}
+    if posed.scenario.outages:
+        losses["unserved_kw"] = result.solution["unserved_kw"]
+    operations = len(result.details["to_open"]) + len(result.details["to_close"])
     return {
-        "max_switching": cap,
-        "operations": len(result.details["to_open"]) + len(result.details["to_close"]),
-        f"loss_{posed.unit.lower()}": result.objective if result.feasible else None,
-        **({"unserved_kw": result.solution["unserved_kw"]} if posed.scenario.outages else {}),
+        "max_switching": operations if cap is None else cap,
+        "operations": operations,
+        **losses,
         "feasible": result.feasible,
         "status": str(result.status),
         "open": result.details["to_open"],
@@ -137,19 +151,15 @@ def _capped(posed: Reconfiguration, cap: int | None, effort: Effort, thoroughnes
     }
 
 
-def _gain_in_words(rows: list[Json], unit: str) -> str:
-    loss, last = f"loss_{unit.lower()}", rows[-1]
-    if not last["feasible"]:
+def _gain_in_words(rows: list[OperationsRow], unit: str) -> str:
+    losses = [row.get("loss_kwh", row.get("loss_kw")) for row in rows]
+    if (least := losses[-1]) is None:
         return _NONE_FOUND
-    text = f"The best found takes {last['operations']} operations and loses {last[loss]:,.2f} {unit}."
-    first = rows[0]
-    if (
-        len(rows) > 2
-        and first["feasible"]
-        and rows[1]["feasible"]
-        and "unserved_kw" not in first
-        and first[loss] > last[loss]
-    ):
-        share = (first[loss] - rows[1][loss]) / (first[loss] - last[loss])
-        text += f" The first {rows[1]['max_switching']} bring {share:.0%} of the gain."
+    text = f"The best configuration found takes {rows[-1]['operations']} operations and loses {least:,.2f} {unit}."
+    if len(rows) > 2 and "unserved_kw" not in rows[0]:
+        initial, second = losses[:2]
+        if initial is not None and second is not None and initial > least:
+            text += (
+                f" The first {rows[1]['max_switching']} bring {(initial - second) / (initial - least):.0%} of the gain."
+            )
     return text

@@ -52,7 +52,7 @@ class Present:
     def _beats(self, answer: Answer, gear: Switchgear, weights: Weights) -> bool:
         if answer.status != Status.BEST_FOUND or answer.objective is None:
             return self.is_feasible
-        setting, closed = self._setting, self._setting.read(dict(answer.solution))[1]
+        setting, closed = self._setting, self._setting.read(answer.solution)[1]
         energised = setting.grid.supplied(closed)
         if setting.extra_unserved_kw(~energised):
             return self.is_feasible
