@@ -49,7 +49,7 @@ def calls(tmp_path_factory, monkeypatch):
 
 @pytest.fixture
 def jobs():
-    queue = JobQueue(workers=1, most_waiting=2)
+    queue = JobQueue(workers=1, max_waiting=2)
     yield queue
     queue.close()
 

@@ -1,14 +1,15 @@
-"""The gridbee command. It ends with 0 for a feasible answer, 1 for none, and 2 for bad input."""
+"""The gridbee command. It exits with 0 for a feasible answer, 1 for none, 2 for bad input and 3 for a crash."""
 
 import io
 import sys
+import traceback
 from typing import Annotated
 
 import typer
 
 from gridbee import __version__
 from gridbee.cli import app, cases, compare, feeder, reproduce, solve, transmission
-from gridbee.model.errors import InputError
+from gridbee.model.errors import InputError, WorkerError
 
 commands = typer.Typer(add_completion=False, pretty_exceptions_enable=False)
 for command in (
@@ -44,9 +45,12 @@ def gridbee(
 
 def main() -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(errors="backslashreplace")  # a Windows pipe cannot hold every bus name
+        sys.stdout.reconfigure(errors="backslashreplace")  # A Windows pipe cannot encode every bus name.
     try:
         commands(prog_name="gridbee")
-    except InputError as error:
+    except (InputError, WorkerError) as error:
         print(f"Error: {error}", file=sys.stderr)
-        sys.exit(2)
+        sys.exit(2 if isinstance(error, InputError) else 3)
+    except Exception:  # Python's own status would be 1, which scripts read as "no feasible answer".
+        traceback.print_exc()
+        sys.exit(3)

@@ -1,4 +1,4 @@
-"""The one error that bad input raises."""
+"""The errors that are meant for the user."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
@@ -35,6 +35,10 @@ class InputError(ValueError):
         if len(self.faults) > FAULTS_SHOWN:
             lines.append(f"... and {len(self.faults) - FAULTS_SHOWN} more faults")
         return "\n".join(lines)
+
+
+class WorkerError(RuntimeError):
+    """A worker process crashed, or its work failed for a reason other than the input."""
 
 
 def listed(items: Sequence[object], most: int = 12) -> str:

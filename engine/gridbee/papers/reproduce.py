@@ -10,7 +10,7 @@ from gridbee.papers.published.paper import Experiment, Paper
 from gridbee.papers.recompute import recomputed
 from gridbee.papers.reproduction import Outcome, PaperOutcome, Reproduction, Row
 from gridbee.papers.rerun import run_methods
-from gridbee.studies.comparison.trial_pool import available_cores
+from gridbee.runtime.processes import available_cores
 
 
 def reproduce(paper: str | None = None, *, quick: bool = False, watcher: Watcher | None = None) -> Reproduction:

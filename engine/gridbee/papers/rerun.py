@@ -12,8 +12,8 @@ from gridbee.papers.effort import Effort
 from gridbee.papers.published.paper import Experiment, Method
 from gridbee.papers.recompute import checked, value_of
 from gridbee.papers.reproduction import Best, Rerun
+from gridbee.runtime.processes import run_in_processes
 from gridbee.studies.comparison.results import Trial
-from gridbee.studies.comparison.trial_pool import run_in_processes
 from gridbee.studies.comparison.trials import REFERENCE, Study, Task, run_here
 
 Reader = Callable[[Trial], float | None]
@@ -50,7 +50,7 @@ def _trials(experiment: Experiment, effort: Effort, workers: int, clock: Clock) 
         clock.report(len(done) / len(tasks), message=f"{len(done)} of {len(tasks)} trials done")
 
     reference, workers = study.run(REFERENCE, tick), min(workers, len(tasks))
-    for trial in run_in_processes(study, tasks, tick, workers) if workers > 1 else run_here(study, tasks, tick):
+    for trial in run_in_processes(study.run, tasks, tick, workers) if workers > 1 else run_here(study, tasks, tick):
         done[Task(trial.method, trial.number)] = trial
     return [reference, *(done[task] for task in tasks)]
 

@@ -1,4 +1,4 @@
-"""The process that runs a dashboard's jobs: pickled calls come in on standard input, and news goes out."""
+"""The process that runs jobs. Pickled calls come in on standard input, and replies go out."""
 
 import os
 import pickle
@@ -22,13 +22,13 @@ def send(pipe: IO[bytes], message: Any) -> None:
 
 def main() -> None:
     # Both pipes move aside, so that neither a solver's printing nor a child process can touch them.
-    orders, news = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
+    orders, replies = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     os.dup2(2, 1)
     calls: queue.SimpleQueue[tuple[bytes, threading.Event]] = queue.SimpleQueue()
     threading.Thread(target=_listen, args=(orders, calls), daemon=True).start()
     while True:
-        send(news, _outcome(news, *calls.get()))
+        send(replies, _outcome(replies, *calls.get()))
 
 
 def _listen(orders: IO[bytes], calls: "queue.SimpleQueue[tuple[bytes, threading.Event]]") -> None:
@@ -42,14 +42,14 @@ def _listen(orders: IO[bytes], calls: "queue.SimpleQueue[tuple[bytes, threading.
                 cancelled = threading.Event()
                 calls.put((order, cancelled))
     finally:
-        os._exit(0)  # the server is gone
+        os._exit(0)  # The process that started this one has ended.
 
 
-def _outcome(news: IO[bytes], call: bytes, cancelled: threading.Event) -> tuple[str, Any]:
+def _outcome(replies: IO[bytes], call: bytes, cancelled: threading.Event) -> tuple[str, Any]:
     def watcher(progress: Progress) -> None:
         if cancelled.is_set():
             raise Cancelled
-        send(news, (PROGRESS, progress))
+        send(replies, (PROGRESS, progress))
 
     try:
         function, arguments, keywords = pickle.loads(call)
@@ -60,7 +60,7 @@ def _outcome(news: IO[bytes], call: bytes, cancelled: threading.Event) -> tuple[
         return CANCELLED, None
     except Exception as error:
         traceback.print_exc(file=sys.stderr)
-        return FAILED, f"The run failed unexpectedly ({type(error).__name__}). The server's log has the details."
+        return FAILED, f"The run failed unexpectedly ({type(error).__name__}). The log has the details."
 
 
 if __name__ == "__main__":

@@ -18,15 +18,15 @@ from gridbee.optimizers.clock import Progress
 from gridbee.runtime import job_worker
 from gridbee.runtime.job_worker import CANCELLED, FAILED, PROGRESS
 
-_POLL_S = 0.1
-_CANCEL_GRACE_S = 1.5  # after this, a worker that has not stopped is killed
+POLL_S = 0.1
+_CANCEL_GRACE_S = 1.5  # A worker that has not stopped by then is killed.
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 WORKER_DIED = "The worker process died, perhaps for lack of memory. Run it again; a new worker will take it."
 
 
 @dataclass(eq=False)
 class Job:
-    """`outcome` is one of job_worker's, with the pickled value or a message as `payload`, once `ended` is set."""
+    """One call to run. Once `ended` is set, `outcome` says how it went and `payload` holds its value or a message."""
 
     call: bytes
     limit_s: float
@@ -48,15 +48,15 @@ class Job:
 
 
 def pickled_call(function: Callable[..., Any], *arguments: Any, **keywords: Any) -> bytes:
-    """`function` must be importable, and take a `watcher`."""
+    """The function must be importable, and it must accept a `watcher` argument."""
     return pickle.dumps((function, arguments, keywords))
 
 
 class JobQueue:
     """Workers start when first needed, and the first is preferred, so that a lone visitor pays for one only."""
 
-    def __init__(self, workers: int, most_waiting: int) -> None:
-        self._most_waiting = most_waiting
+    def __init__(self, workers: int, max_waiting: int) -> None:
+        self._max_waiting = max_waiting
         self._waiting: deque[Job] = deque()
         self._workers = [_Worker() for _ in range(workers)]
         self._lock = threading.Lock()
@@ -64,14 +64,14 @@ class JobQueue:
     def submit(self, job: Job) -> Job:
         with self._lock:
             self._drop_unwanted()
-            if not job.is_warm_up and sum(not other.is_warm_up for other in self._waiting) >= self._most_waiting:
+            if not job.is_warm_up and sum(not other.is_warm_up for other in self._waiting) >= self._max_waiting:
                 raise InputError("The server is busy: its queue is full. Try again in a moment.")
             self._waiting.append(job)
             self._dispatch()
         return job
 
     def place(self, job: Job) -> int:
-        """1 for the next to run; 0 for a job that is not waiting."""
+        """The job's place in the queue, counted from 1, or 0 if it is not waiting."""
         with self._lock:
             self._drop_unwanted()
             runs = [other for other in self._waiting if not other.is_warm_up]
@@ -115,7 +115,7 @@ class _Worker:
     def __init__(self) -> None:
         self.job: Job | None = None
         self.process: subprocess.Popen[bytes] | None = None
-        self._news: queue.SimpleQueue[tuple[str, Any] | None] = queue.SimpleQueue()
+        self._messages: queue.SimpleQueue[tuple[str, Any] | None] = queue.SimpleQueue()
 
     @property
     def is_started(self) -> bool:
@@ -127,7 +127,7 @@ class _Worker:
                 self._start()
             self._send(job.call)
             return self._follow(job)
-        except (OSError, ValueError):  # its pipe is broken, or closed
+        except (OSError, ValueError):  # The worker's pipe is broken or closed.
             self.stop()
             return FAILED, WORKER_DIED
 
@@ -141,13 +141,13 @@ class _Worker:
 
     def _start(self) -> None:
         self.stop()
-        # A plain subprocess: multiprocessing would run Streamlit's script again in it.
+        # This is a plain subprocess, because multiprocessing would run Streamlit's script again in it.
         command = [sys.executable, "-P", "-m", job_worker.__name__]
         self.process = subprocess.Popen(
             command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, env=os.environ | _ONE_THREAD
         )
-        self._news = queue.SimpleQueue()
-        threading.Thread(target=_relay, args=(self.process.stdout, self._news), daemon=True).start()
+        self._messages = queue.SimpleQueue()
+        threading.Thread(target=_relay, args=(self.process.stdout, self._messages), daemon=True).start()
 
     def _send(self, order: Any) -> None:
         if self.process is None or self.process.stdin is None:
@@ -158,12 +158,12 @@ class _Worker:
         deadline, ending = time.monotonic() + job.limit_s, None
         while True:
             with suppress(queue.Empty):
-                news = self._news.get(timeout=_POLL_S)
-                if news is None:
+                message = self._messages.get(timeout=POLL_S)
+                if message is None:
                     raise BrokenPipeError
-                if news[0] != PROGRESS:
-                    return ending or news
-                job.progress = news[1]
+                if message[0] != PROGRESS:
+                    return ending or message
+                job.progress = message[1]
             is_late = time.monotonic() > deadline
             if ending is not None and is_late:
                 self.stop()
@@ -175,8 +175,8 @@ class _Worker:
                 self._send(job_worker.CANCEL)
 
 
-def _relay(pipe: IO[bytes], news: "queue.SimpleQueue[tuple[str, Any] | None]") -> None:
+def _relay(pipe: IO[bytes], messages: "queue.SimpleQueue[tuple[str, Any] | None]") -> None:
     with pipe, suppress(EOFError, OSError, pickle.UnpicklingError):
         while True:
-            news.put(pickle.load(pipe))
-    news.put(None)
+            messages.put(pickle.load(pipe))
+    messages.put(None)

@@ -14,7 +14,7 @@ import pytest
 import gridbee
 from gridbee.optimizers.clock import Cancelled
 from gridbee.optimizers.registry import OPTIMIZERS
-from gridbee.studies.comparison import trial_cluster
+from gridbee.runtime import cluster
 from gridbee.studies.comparison.trials import Study
 
 SAMPLE = Path(__file__).parents[2] / "samples" / "comparison-1"
@@ -209,7 +209,7 @@ def test_a_dask_cluster_gives_the_local_results_though_a_worker_is_killed(expect
 
 def test_a_scheduler_that_is_not_there_gets_a_message(monkeypatch):
     pytest.importorskip("distributed")
-    monkeypatch.setattr(trial_cluster, "CONNECT_TIMEOUT_S", 0.3)
+    monkeypatch.setattr(cluster, "CONNECT_TIMEOUT_S", 0.3)
     with socket.socket() as reserved:
         reserved.bind(("127.0.0.1", 0))
         with pytest.raises(gridbee.InputError, match="cannot be used"):

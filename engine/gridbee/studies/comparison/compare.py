@@ -16,12 +16,12 @@ from gridbee.optimizers.registry import OPTIMIZERS
 from gridbee.problems.base import ScenarioLike
 from gridbee.problems.registry import build_problem
 from gridbee.problems.solving import METHODS, attempt
+from gridbee.runtime.cluster import run_on_cluster
+from gridbee.runtime.processes import Tick, available_cores, run_in_processes
 from gridbee.studies.comparison.results import Comparison, Trial
 from gridbee.studies.comparison.statistics import ranked, summary_of, target_of, verdict_on
-from gridbee.studies.comparison.trial_cluster import run_on_cluster
 from gridbee.studies.comparison.trial_folder import TrialFolder
-from gridbee.studies.comparison.trial_pool import available_cores, run_in_processes
-from gridbee.studies.comparison.trials import REFERENCE, Study, Task, Tick, run_here, tasks_of
+from gridbee.studies.comparison.trials import REFERENCE, Study, Task, run_here, tasks_of
 
 MAX_TRIALS = 100_000
 MAX_WORKERS = 256
@@ -48,9 +48,9 @@ class _Plan(Options):
     def run(self, study: Study, tasks: Sequence[Task], tick: Tick) -> Generator[Trial, None, None]:
         workers = min(self.workers or available_cores(), len(tasks))
         if self.scheduler is not None and tasks:
-            yield from run_on_cluster(study, tasks, tick, self.scheduler)
+            yield from run_on_cluster(study.run, tasks, tick, self.scheduler)
         elif workers > 1:
-            yield from run_in_processes(study, tasks, tick, workers)
+            yield from run_in_processes(study.run, tasks, tick, workers)
         else:
             yield from run_here(study, tasks, tick)
 
@@ -73,7 +73,7 @@ def compare(
 ) -> Comparison:
     """Run each method so many times, and `auto` once for the optimum. Where the trials run changes only their times.
 
-    `parameters` are by method. `workers` is one a core by default, and 1 stays in this process; `scheduler` is the
+    `parameters` are by method. `workers` is one per core by default, and 1 stays in this process; `scheduler` is the
     address of a Dask scheduler. The folder `out` keeps each finished trial, and the same call resumes from it.
     """
     plan = _Plan.of({"methods": methods, "trials": trials, "workers": workers, "scheduler": scheduler})

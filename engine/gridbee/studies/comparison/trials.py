@@ -1,9 +1,9 @@
 """One trial of a comparison, wherever it runs."""
 
 import zlib
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,9 +14,8 @@ from gridbee.optimizers.clock import Watcher
 from gridbee.optimizers.registry import OPTIMIZERS
 from gridbee.problems.registry import build_problem
 from gridbee.problems.solving import attempt, verified_result
+from gridbee.runtime.processes import Tick
 from gridbee.studies.comparison.results import Trial
-
-POLL_S = 0.1
 
 
 class Task(NamedTuple):
@@ -25,10 +24,7 @@ class Task(NamedTuple):
 
 
 REFERENCE = Task("auto", 0)
-"""The run that finds the optimum to compare with. Trials proper are numbered from 1."""
-
-Tick: TypeAlias = Callable[[str], None]
-"""Called often while trials run, with a note or "". It cancels them by raising."""
+"""The run that finds the optimum to compare with. The methods' own trials are numbered from 1."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -51,7 +47,7 @@ class Study:
         return Request.of({"method": task.method, "seed": seed, "budget": budget, "moves": self.moves})
 
     def run(self, task: Task, watcher: Watcher | None = None) -> Trial:
-        """The problem is posed anew, so that nothing carries over from the trial before."""
+        """The problem is built anew, so that nothing carries over from the trial before."""
         posed, request = build_problem(self.problem, self.case, self.scenario), self.request(task)
         result = verified_result(posed, request, attempt(posed, request, self.parameters.get(task.method), watcher))
         return Trial(
