@@ -7,7 +7,7 @@ import numpy as np
 
 from gridbee.model.grid import BASE_MVA, Grid
 from gridbee.model.types import Complexes, Flags, Floats
-from gridbee.model.violation import POWER_TOLERANCE_MVA, VOLTAGE_TOLERANCE_PU, Violation
+from gridbee.model.violation import POWER_TOLERANCE_MVA, VOLTAGE_TOLERANCE_PU, Violation, ViolationKind
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,6 +89,7 @@ class FlowState:
         branches, found = self.grid.branches, []
         flow_mva, limits_a = self.flow_mva, branches.max_end_a
         from_share, to_share = np.nan_to_num(self.end_current_a / limits_a)
+        kind: ViolationKind
         for kind, unit, loading, limits in (
             ("rating", "MVA", flow_mva / branches.rating_mva, branches.rating_mva),
             ("current", "A", self.current_loading, np.where(from_share >= to_share, *limits_a)),

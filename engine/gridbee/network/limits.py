@@ -7,7 +7,7 @@ import numpy as np
 from gridbee.model.flow_state import FlowState
 from gridbee.model.grid import Grid
 from gridbee.model.types import Flags, Floats
-from gridbee.model.violation import POWER_TOLERANCE_MVA, VOLTAGE_TOLERANCE_PU, Violation
+from gridbee.model.violation import POWER_TOLERANCE_MVA, VOLTAGE_TOLERANCE_PU, Violation, ViolationKind
 from gridbee.network.circuit import Circuit
 from gridbee.network.verification.power_flow import power_flow
 
@@ -105,7 +105,7 @@ def moved_set_points(given: Grid, solved: Grid) -> list[Violation]:
 
 
 def _unit_violations(
-    circuit: Circuit, kind: str, unit: str, checked: Flags, values: Floats, low: Floats, high: Floats
+    circuit: Circuit, kind: ViolationKind, unit: str, checked: Flags, values: Floats, low: Floats, high: Floats
 ) -> list[Violation]:
     excess, found = np.where(checked, np.maximum(low - values, values - high), 0), []
     for row in sorted(np.flatnonzero(excess > POWER_TOLERANCE_MVA), key=lambda row: -excess[row]):

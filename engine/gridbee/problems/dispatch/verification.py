@@ -10,7 +10,7 @@ import numpy as np
 from gridbee.model.errors import InputError, listed
 from gridbee.model.fleet import Fleet
 from gridbee.model.types import Flags, Floats
-from gridbee.model.violation import BALANCE_TOLERANCE_MW, Violation
+from gridbee.model.violation import BALANCE_TOLERANCE_MW, Violation, ViolationKind
 from gridbee.problems.base import Verdict
 from gridbee.problems.dispatch.types import Details, Solution
 
@@ -115,7 +115,7 @@ class _Hour:
                 message = f"Unit {key} at {_mw(p)} is {_mw(abs(p - limit))} {words}."
                 yield Violation(kind, key, p, float(limit), self._when + message)
 
-    def _broken_limits(self, unit: int) -> Iterator[tuple[str, float, str]]:
+    def _broken_limits(self, unit: int) -> Iterator[tuple[ViolationKind, float, str]]:
         fleet, p, before = self._fleet, self._p[unit], self._before[unit]
         if p < fleet.p_min[unit] - TOLERANCE_MW:
             yield "p_min", fleet.p_min[unit], f"below its minimum of {_mw(fleet.p_min[unit])}"

@@ -9,7 +9,7 @@ import numpy as np
 from gridbee.model.grid import Grid
 from gridbee.model.options import require
 from gridbee.model.types import Floats, Id
-from gridbee.model.violation import POWER_TOLERANCE_MVA, Violation
+from gridbee.model.violation import POWER_TOLERANCE_MVA, Violation, ViolationKind
 from gridbee.network.circuit import DEAD
 from gridbee.network.limits import moved_set_points
 from gridbee.problems.reactive.controls import ReactiveControls
@@ -18,6 +18,7 @@ from gridbee.problems.reactive.scenario import ReactiveSolution
 TAP_TOLERANCE = 1e-6
 _ROUNDING = 1e-9  # a solution has ten decimals, so a smaller change is no change
 _MAX_COMBINATIONS = 100_000
+_STEP_KINDS: dict[ViolationKind, ViolationKind] = {"tap": "tap step", "bank": "bank step", "shunt": "shunt step"}
 
 
 def with_settings(grid: Grid, controls: ReactiveControls, solution: ReactiveSolution) -> Grid:
@@ -157,7 +158,7 @@ def _shunt_violations(controls: ReactiveControls, solution: ReactiveSolution, so
 
 
 def _off_range(
-    kind: str, element: Id, value: float, allowed: Floats, tolerance: float, stated: str, unit: str
+    kind: ViolationKind, element: Id, value: float, allowed: Floats, tolerance: float, stated: str, unit: str
 ) -> Iterator[Violation]:
     low, high, step = (float(figure) + 0.0 for figure in allowed)
     if not low - tolerance <= value <= high + tolerance:
@@ -165,5 +166,5 @@ def _off_range(
         yield Violation(kind, element, value, low if value < low else high, message)
     elif step and abs((nearest := low + step * round((value - low) / step)) - value) > tolerance:
         yield Violation(
-            f"{kind} step", element, value, round(nearest, 10), f"{stated}, between its steps of {step:g}{unit}."
+            _STEP_KINDS[kind], element, value, round(nearest, 10), f"{stated}, between its steps of {step:g}{unit}."
         )

@@ -1,0 +1,59 @@
+"""The dictionaries that the network studies share."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, Literal, NotRequired, TypedDict
+
+from gridbee.model.types import Id
+from gridbee.model.violation import ViolationFields
+
+
+class NetworkFields(TypedDict, total=False):
+    """The scenario of any network study."""
+
+    load_scale: float
+    bus_load: Mapping[Any, float]  # factors by bus; with `Id` as the key, mypy would reject a dict[int, float]
+    v_min: float | None  # pu, for every bus
+    v_max: float | None
+    outages: Sequence[Id]  # branches
+    rating_factor: float
+    lift_placeholder_ratings: bool
+    existing_violations: Literal["repair", "tolerate"] | None
+
+
+class TransmissionFields(NetworkFields, total=False):
+    free: Sequence[Id]  # the names of controls, or of groups such as `inverters`
+    fix: Sequence[Id]
+
+
+class Action(TypedDict):
+    """One change for an operator to make."""
+
+    kind: str
+    element: Id
+    before: float | None  # None for a new device, and for a unit's share of its bus's output
+    after: float
+    unit: str
+    text: str
+
+
+class PowerFlow(TypedDict):
+    """What `gridbee.power_flow` returns. The loss and the voltages are None if the flow did not converge."""
+
+    case: str
+    converged: bool
+    buses: int
+    branches: int
+    open_branches: list[Id]
+    load_mw: float
+    load_mvar: float
+    unsupplied_buses: list[Id]
+    unserved_mw: float
+    assumptions: list[str]
+    loss_mw: float | None
+    v_min_pu: float | None
+    v_min_bus: Id | None
+    v_max_pu: float | None
+    v_max_bus: Id | None
+    violations: list[ViolationFields]
+    v_pu: NotRequired[dict[str, float | None]]  # by bus; None at a bus without supply
+    message: NotRequired[str]  # only if the flow did not converge
