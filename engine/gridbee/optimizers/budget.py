@@ -7,6 +7,7 @@ from gridbee.optimizers.clock import Clock
 
 CandidateT = TypeVar("CandidateT")
 UNLIMITED = 10**15
+MAX_RESERVE_S = 1.0  # a solve that takes longer is of a large network, and the clock can interrupt it
 
 
 class Budget(Generic[CandidateT]):
@@ -21,6 +22,7 @@ class Budget(Generic[CandidateT]):
         self.reserve = 0  # evaluations that are kept back for a later stage
         self.best, self.objective, self.violation = first, math.inf, math.inf
         self.history: list[tuple[int, float]] = []  # (evaluations, best feasible objective) at each gain
+        self._last_solve_s = self._reserve_s = 0.0
 
     @property
     def is_feasible(self) -> bool:
@@ -32,7 +34,7 @@ class Budget(Generic[CandidateT]):
 
     @property
     def is_spent(self) -> bool:
-        return self.left <= 0 or self.clock.expired
+        return self.left <= 0 or self.clock.expired or self.clock.remaining_s < self._reserve_s
 
     @property
     def limit_note(self) -> str:
@@ -41,6 +43,19 @@ class Budget(Generic[CandidateT]):
 
     def spend(self, evaluations: int = 1) -> None:
         self.evaluations += int(evaluations)
+
+    def spend_solve(self, evaluations: int = 1) -> None:
+        """Count a slow step, such as an optimal power flow. The budget is spent once another would overrun the time."""
+        self.spend(evaluations)
+        now_s = self.clock.elapsed_s
+        self._reserve_s = min(max(self._reserve_s, now_s - self._last_solve_s), MAX_RESERVE_S)
+        self._last_solve_s = now_s
+
+    def keep(self, candidate: CandidateT, objective: float, violation: float = 0.0) -> None:
+        """Make a candidate the best. A search that breaks ties by a rule of its own calls this in place of `offer`."""
+        self.best, self.objective, self.violation = candidate, float(objective), float(violation)
+        if self.is_feasible and (not self.history or objective < self.history[-1][1]):
+            self.history.append((self.evaluations, self.objective))
 
     def offer(self, candidate: CandidateT, objective: float, violation: float = 0.0, rounding: float = 0.0) -> bool:
         """Keep a candidate if it is better, and say whether it was. The caller must not change it afterwards.
@@ -52,9 +67,7 @@ class Budget(Generic[CandidateT]):
         else:
             is_better = objective + (rounding * abs(objective) if rounding else 0) < self.objective
         if is_better:
-            self.best, self.objective, self.violation = candidate, float(objective), float(violation)
-            if self.is_feasible:
-                self.history.append((self.evaluations, self.objective))
+            self.keep(candidate, objective, violation)
         return bool(is_better)
 
     def restart(self, first: CandidateT) -> None:
