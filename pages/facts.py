@@ -1,6 +1,5 @@
 """FACTS allocation: which devices, where, how large, and whether they pay."""
 
-import pandas as pd
 import streamlit as st
 
 from gridbee.figures.common import voltage_profile
@@ -18,7 +17,7 @@ from gridbee.problems.facts.figures import (
 )
 from gridbee.problems.facts.problem import Facts
 from gridbee.problems.facts.scenario import FactsScenario
-from gridbee.studies.sweep import sweep
+from gridbee.studies.sweep import sweep, sweep_table
 from pages.parts.background import run_button
 from pages.parts.case_picker import pick_case
 from pages.parts.compare_tab import compare_tab
@@ -58,7 +57,7 @@ def count_tab(case: Grid, scenario: FactsScenario) -> None:
         for cell, chart in zip(st.columns(2), (cost_chart, loadability_chart), strict=True):
             with cell:
                 show_chart(chart(rows))
-        show_table(pd.DataFrame(row | {"devices": ", ".join(row["devices"])} for row in rows).drop(columns="solution"))
+        show_table(sweep_table(rows))
 
 
 def loadability_tab(case: Grid, shown: Result) -> None:

@@ -6,14 +6,13 @@ from collections.abc import Iterable
 import pandas as pd
 import streamlit as st
 
-from gridbee.papers.effort import Means
+from gridbee.papers.effort import RerunLimits
 from gridbee.papers.figures import experiment_chart
 from gridbee.papers.published.catalogue import PAPERS
 from gridbee.papers.published.paper import Experiment, Paper
 from gridbee.papers.reproduce import reproduce_with
-from gridbee.papers.reproduction import Outcome, Reproduction, Row
+from gridbee.papers.reproduction import ExperimentRun, Reproduction, Row
 from gridbee.papers.tables import (
-    Table,
     flat_table,
     overview_table,
     parameter_lines,
@@ -29,7 +28,7 @@ from pages.parts.text import plain, show_table
 EFFORTS = {"quick": "Fewer trials and a smaller budget", "full": "The paper's effort where affordable; takes minutes"}
 
 
-def choose() -> tuple[Paper, Means]:
+def choose() -> tuple[Paper, RerunLimits]:
     with st.sidebar:
         name = st.radio(
             "Paper",
@@ -42,14 +41,13 @@ def choose() -> tuple[Paper, Means]:
         effort = st.radio(
             "Effort", list(EFFORTS), format_func=str.capitalize, captions=list(EFFORTS.values()), key="effort"
         )
-    most, quick = limits(), effort == "quick"
-    workers = 1 if quick else most.trial_workers
-    return PAPERS[name], Means(quick=quick, workers=workers, most_trials=most.trials, most_budget=most.budget)
+    server, quick = limits(), effort == "quick"
+    workers = 1 if quick else server.trial_workers
+    return PAPERS[name], RerunLimits(quick=quick, workers=workers, max_trials=server.trials, max_budget=server.budget)
 
 
-def show_rows(table: Table) -> None:
-    header, rows = table
-    show_table(pd.DataFrame(rows, columns=header), height="content")
+def show_whole(table: pd.DataFrame) -> None:
+    show_table(table, height="content")
 
 
 def show_sentences(sentences: Iterable[str]) -> None:
@@ -63,14 +61,14 @@ def choose_experiment(paper: Paper) -> int:
     return titles.index(st.selectbox("Experiment", titles, key=f"experiment:{paper.name}", width=400))
 
 
-def show_outcome(paper: Paper, outcome: Outcome) -> None:
+def show_outcome(paper: Paper, outcome: ExperimentRun) -> None:
     show_sentences(outcome.differences)
     if outcome.our_best.value is not None:
         show_chart(experiment_chart(paper, outcome))
-    show_rows(rows_table(paper, outcome.rows))
+    show_whole(rows_table(paper, outcome.rows))
 
 
-def show_reading(paper: Paper, experiment: Experiment, outcome: Outcome | None) -> None:
+def show_reading(paper: Paper, experiment: Experiment, outcome: ExperimentRun | None) -> None:
     with st.expander("How the paper was read and run"):
         show_sentences([*paper.remarks, *experiment.remarks, *(parameter_lines(outcome) if outcome else ())])
         printed = {claim.label: claim.solution for claim in experiment.claims if claim.solution}
@@ -86,16 +84,16 @@ def show_downloads(paper: Paper, reproduction: Reproduction) -> None:
 
 def show_printed(paper: Paper) -> None:
     st.caption(plain(f"{paper.figure} in {paper.unit}, as printed. Rerun sets our own figures beside these."))
-    show_rows(printed_overview_table(paper))
+    show_whole(printed_overview_table(paper))
     experiment = paper.experiments[choose_experiment(paper)]
-    show_rows(rows_table(paper, [Row(claim) for claim in experiment.claims]))
+    show_whole(rows_table(paper, [Row(claim) for claim in experiment.claims]))
     show_reading(paper, experiment, None)
 
 
 def show_reproduction(paper: Paper, reproduction: Reproduction) -> None:
     (reproduced,) = reproduction.papers
     st.caption(plain(f"{paper.figure} in {paper.unit}. {reproduction.conditions}"))
-    show_rows(overview_table(reproduced))
+    show_whole(overview_table(reproduced))
     outcome = reproduced.outcomes[choose_experiment(paper)]
     show_outcome(paper, outcome)
     show_reading(paper, outcome.experiment, outcome)
@@ -103,9 +101,9 @@ def show_reproduction(paper: Paper, reproduction: Reproduction) -> None:
 
 
 with page("Papers"):
-    paper, means = choose()
+    paper, rerun_limits = choose()
     st.markdown(f"**{plain(paper.authors)}**: {plain(paper.title)}")
-    finished = run_button(f"paper:{paper.name}", "Rerun", reproduce_with, paper.name, means)
+    finished = run_button(f"paper:{paper.name}", "Rerun", reproduce_with, paper.name, rerun_limits)
     if finished is None:
         show_printed(paper)
     else:

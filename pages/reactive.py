@@ -1,6 +1,5 @@
 """Reactive power dispatch: generator voltages, taps and shunts."""
 
-import pandas as pd
 import streamlit as st
 
 from gridbee.figures.common import voltage_profile
@@ -11,7 +10,7 @@ from gridbee.network.figures.transmission import flow_tables
 from gridbee.problems.reactive.figures import reactive_power_chart, trade_off_chart
 from gridbee.problems.reactive.problem import Reactive
 from gridbee.problems.reactive.scenario import ReactiveScenario
-from gridbee.studies.sweep import sweep
+from gridbee.studies.sweep import sweep, sweep_table
 from pages.parts.background import run_button
 from pages.parts.case_picker import pick_case
 from pages.parts.compare_tab import compare_tab
@@ -43,7 +42,7 @@ def trade_off_tab(case: Grid, scenario: ReactiveScenario, answer: Result | None)
         return
     if any(row["feasible"] for row in finished.value):
         show_chart(trade_off_chart(finished.value, answer))
-        show_table(pd.DataFrame(finished.value).drop(columns="solution"))
+        show_table(sweep_table(finished.value))
     else:
         st.error("The limits cannot be met, whatever the weight. Click Optimize to see what must give.")
 

@@ -3,7 +3,6 @@
 from functools import partial
 from typing import Any
 
-import pandas as pd
 import streamlit as st
 
 from gridbee.model.options import Options
@@ -30,7 +29,7 @@ def compare_tab(problem: str, case: Any, scenario: Options) -> None:
     methods = st.multiselect("Methods", list(OPTIMIZERS), _USUAL_METHODS, **_kept("methods"))
     with st.container(horizontal=True):
         trials = st.number_input("Trials", 1, most.trials, min(_USUAL_TRIALS, most.trials), **_kept("trials"))
-        budget = st.number_input("Evaluations a trial", 1, most.budget, usual_budget, 100, **_kept("budget"))
+        budget = st.number_input("Evaluations per trial", 1, most.budget, usual_budget, 100, **_kept("budget"))
         seed = st.number_input("Master seed", 0, 2**31 - 1, 0, **_kept("seed"))
         moves = st.radio("Moves of every method", ("guided", "plain"), horizontal=True, **_kept("moves"))
     finished = run_button(
@@ -41,7 +40,7 @@ def compare_tab(problem: str, case: Any, scenario: Options) -> None:
         case,
         scenario,
         methods=methods,
-        trials=min(trials, most.trials),  # a widget's own limits hold only in the browser
+        trials=min(trials, most.trials),  # A widget's own limits hold only in the browser.
         budget=min(budget, most.budget),
         seed=seed,
         moves=moves,
@@ -59,7 +58,7 @@ def _show(comparison: Comparison, is_stale: bool) -> None:
     if not is_stale:
         (st.success if comparison.feasible else st.error)(plain(comparison.verdict))
     st.caption(plain(comparison.conditions))
-    _show_rows(*summary_table(comparison))
+    show_table(summary_table(comparison))
     if not comparison.feasible:
         return
     st.caption("The best so far: the median, in a band from the lower to the upper quartile")
@@ -73,13 +72,9 @@ def _show(comparison: Comparison, is_stale: bool) -> None:
         show_chart(success_chart(comparison), "compare:success")
     if comparison.tests:
         with st.expander("Rank tests of each pair"):
-            _show_rows(*pairs_table(comparison))
+            show_table(pairs_table(comparison))
     stem = f"{comparison.case}-comparison"
     with st.container(horizontal=True):
         download("Table (CSV)", f"{stem}.csv", partial(summary_csv, comparison))
         download("Table (LaTeX)", f"{stem}.tex", partial(summary_latex, comparison))
         download("Every trial (CSV)", f"{stem}-trials.csv", partial(trials_csv, comparison))
-
-
-def _show_rows(header: list[str], rows: list[list[str]]) -> None:
-    show_table(pd.DataFrame(rows, columns=header))

@@ -7,6 +7,8 @@ from typing import Any
 import pandas as pd
 import streamlit as st
 
+from gridbee.figures.tables import heading
+
 _LINES_SHOWN = 8
 _JOINER = "\u2060"
 
@@ -26,6 +28,8 @@ def bullets(lines: Iterable[object]) -> str:
 
 
 def show_table(table: pd.DataFrame, **more: Any) -> Any:
-    """Columns that mix numbers and names become text, which Arrow needs."""
+    """Show a table under plain headings. Columns that mix numbers and names become text, as Arrow requires."""
     mixed = {name: "string" for name in table if pd.api.types.infer_dtype(table[name]).startswith("mixed")}
-    return st.dataframe(table.astype(mixed), hide_index=True, **more)
+    return st.dataframe(
+        table.astype(mixed), hide_index=True, column_config={name: heading(name) for name in table}, **more
+    )

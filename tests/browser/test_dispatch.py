@@ -72,13 +72,13 @@ def test_an_uploaded_fleet_is_edited_and_scheduled(page, address):
 def test_a_comparison_is_cancelled_and_then_run(page, address):
     page.goto(f"{address}/dispatch?case=ed3")
     open_tab(page, "Compare")
-    enter(page, "Evaluations a trial", "1000000")
+    enter(page, "Evaluations per trial", "1000000")
     page.get_by_role("button", name="Compare", exact=True).click()
     expect(page.get_by_text("of 40 trials done")).to_be_visible()
     page.get_by_role("button", name="Cancel").click()
     expect(page.get_by_text("Cancelled.")).to_be_visible()
 
-    enter(page, "Evaluations a trial", "1000")
+    enter(page, "Evaluations per trial", "1000")
     page.get_by_role("button", name="Compare", exact=True).click()
     expect(page.get_by_text("of the proven optimum, 8,234.07 $/h")).to_be_visible()
     with page.expect_download() as download:

@@ -1,7 +1,7 @@
 import pytest
 
 import gridbee
-from gridbee.papers.effort import Means
+from gridbee.papers.effort import RerunLimits
 from gridbee.papers.published.catalogue import PAPERS, find_paper
 from gridbee.problems.registry import build_problem
 
@@ -48,12 +48,12 @@ def test_each_method_has_its_printed_row_and_its_preset(experiment):
 
 def test_quick_spends_less_everywhere():
     for experiment in EXPERIMENTS:
-        quick, full = (Means(quick=quick).effort_for(experiment) for quick in (True, False))
+        quick, full = (RerunLimits(quick=quick).plan_for(experiment) for quick in (True, False))
         assert quick.budget < full.budget
         assert quick.trials <= full.trials
 
 
 def test_the_full_run_takes_the_stated_effort_within_a_servers_limits():
     experiment = PAPERS["tiacharoen"].experiments[0]
-    assert Means(quick=False).effort_for(experiment) == (100, 20 + 100 * (10 + 5 * 2 + 14))
-    assert Means(quick=False, most_trials=7, most_budget=900).effort_for(experiment) == (7, 900)
+    assert RerunLimits(quick=False).plan_for(experiment) == (100, 20 + 100 * (10 + 5 * 2 + 14))
+    assert RerunLimits(quick=False, max_trials=7, max_budget=900).plan_for(experiment) == (7, 900)

@@ -6,11 +6,12 @@ import pytest
 import gridbee
 from gridbee.optimizers.clock import Cancelled
 from gridbee.papers.differences import differences
-from gridbee.papers.effort import Means
+from gridbee.papers.effort import RerunLimits
 from gridbee.papers.figures import experiment_chart
 from gridbee.papers.published.catalogue import PAPERS
 from gridbee.papers.reproduce import reproduce_with
 from gridbee.papers.tables import flat_table, overview_table, rows_table
+from gridbee.studies.comparison.trials import Task
 
 
 @pytest.fixture(scope="module")
@@ -19,11 +20,11 @@ def reproduction():
     sample = tuple(PAPERS["idris"].experiments[number] for number in (0, 2, 5, 6))
     with pytest.MonkeyPatch.context() as patch:
         patch.setitem(PAPERS, "idris", replace(PAPERS["idris"], experiments=sample))
-        return reproduce_with(None, Means(quick=True, most_trials=2, most_budget=3))
+        return reproduce_with(None, RerunLimits(quick=True, max_trials=2, max_budget=3))
 
 
 def outcome_of(reproduction, name, number):
-    return reproduction.papers[list(PAPERS).index(name)].outcomes[number]
+    return next(each for each in reproduction.papers if each.paper.name == name).outcomes[number]
 
 
 @pytest.mark.parametrize(
@@ -37,7 +38,7 @@ def outcome_of(reproduction, name, number):
         ("tiacharoen", 1, 121755.41, 121412.54, "223.00 $/h more than printed, too much for rounding"),
         ("tiacharoen", 2, 623.85, 623.81, "623.70 $/h is below the proven optimum of 623.81"),
         ("lenin", 0, 42.344, 23.555, "a load of 1,231.0 MW and the standard case has 1,250.8"),
-        ("idris", 0, 7923.63, 7889.07, "over five years"),
+        ("idris", 0, 7923.63, 7889.07, "stated prices 43.14. The printed total leaves 2.51 for it"),
         ("idris", 1, None, None, "at most 92.9 % of the load"),
         ("idris", 2, None, 13594.45, "12,819.32 $/h is below the lower bound"),
         ("idris", 3, None, 1221.71, "ends within the first population"),
@@ -59,33 +60,39 @@ def test_a_sentence_follows_the_figures(reproduction):
     assert "0.04 $/h above the proven optimum" in text
 
 
-def test_a_rerun_is_what_compare_gives_with_plain_moves(reproduction):
-    same = gridbee.compare(
-        "dispatch",
-        "ed40",
-        methods=["bees", "sa"],
-        trials=2,
-        budget=3,
-        moves="plain",
-        parameters={"bees": {"preset": "paper"}},
-        workers=1,
-    )
-    for rerun in outcome_of(reproduction, "tiacharoen", 1).reruns[:2]:
-        summary = same.methods[rerun.method]
-        assert (rerun.values, rerun.parameters) == (summary.objectives, summary.parameters)
+def test_a_rerun_is_what_compare_gives_with_plain_moves():
+    """The budget is large enough for the moves and the paper's parameters to change the result."""
+    outcome = outcome_of(reproduce_with("tiacharoen", RerunLimits(quick=True, max_trials=2)), "tiacharoen", 1)
+
+    def objectives(**changes):
+        settings = {"methods": ["bees"], "trials": 2, "budget": 1700, "workers": 1}
+        as_in_the_paper = {"moves": "plain", "parameters": {"bees": {"preset": "paper"}}}
+        return gridbee.compare("dispatch", "ed40", **settings | as_in_the_paper | changes).methods["bees"].objectives
+
+    assert outcome.reruns[0].values == objectives()
+    assert outcome.reruns[0].values not in (objectives(moves="guided"), objectives(parameters=None))
 
 
-def test_no_rerun_beats_our_best_nor_our_best_its_bound(reproduction):
-    for outcome in (outcome for paper in reproduction.papers for outcome in paper.outcomes):
-        best = outcome.our_best
-        assert all(value >= best.value - 1e-4 for rerun in outcome.reruns for value in rerun.feasible_values)
-        assert best.lower_bound is None or best.lower_bound <= best.value
+def test_the_best_rerun_reaches_the_proven_optimum_and_does_not_pass_it():
+    outcome = outcome_of(gridbee.reproduce("khalil", quick=True), "khalil", 0)
+    assert outcome.our_best.is_proven
+    assert outcome.reruns[0].best == pytest.approx(outcome.our_best.value, abs=1e-6)
+    assert outcome.our_best.value == pytest.approx(139.551, abs=1e-3)
+
+
+def test_a_trial_that_beats_auto_becomes_our_best(monkeypatch):
+    monkeypatch.setattr("gridbee.papers.rerun.REFERENCE", Task("ga", 99))
+    best = outcome_of(reproduce_with("tiacharoen", RerunLimits(quick=True, max_trials=3)), "tiacharoen", 1)
+    assert best.our_best.value == min(rerun.best for rerun in best.reruns)
+    assert not best.our_best.is_proven
 
 
 def test_quoted_rows_are_marked_and_not_rerun(reproduction):
     rows = outcome_of(reproduction, "lenin", 0).rows
     assert sum(row.printed.is_quoted and row.rerun is None for row in rows) == 16
-    assert ["LM (quoted)", "24.84", "26.41", "29.22"] in [row[:4] for row in rows_table(PAPERS["lenin"], rows)[1]]
+    assert ["LM (quoted)", "24.84", "26.41", "29.22"] in rows_table(PAPERS["lenin"], rows).iloc[
+        :, :4
+    ].to_numpy().tolist()
 
 
 def test_every_experiment_makes_its_tables_chart_and_json(reproduction):
@@ -95,14 +102,14 @@ def test_every_experiment_makes_its_tables_chart_and_json(reproduction):
     claims = [claim for experiment in experiments for claim in experiment.claims]
     assert flat_table(reproduction)["row"].tolist() == [claim.label for claim in claims]
     for reproduced in reproduction.papers:
-        assert all(all(row) for row in overview_table(reproduced)[1])
+        assert (overview_table(reproduced) != "").all(axis=None)
         for outcome in reproduced.outcomes:
             lines = {trace.x[0] for trace in experiment_chart(reproduced.paper, outcome).data if trace.mode == "lines"}
             assert outcome.our_best.value is None or outcome.our_best.value in lines
 
 
 def test_workers_change_no_figure(reproduction):
-    apart = reproduce_with("lenin", Means(quick=True, workers=2, most_trials=2, most_budget=3))
+    apart = reproduce_with("lenin", RerunLimits(quick=True, workers=2, max_trials=2, max_budget=3))
     assert apart.papers[0].outcomes[0].to_dict() == outcome_of(reproduction, "lenin", 0).to_dict()
 
 

@@ -1,4 +1,5 @@
 import os
+from pathlib import Path
 
 import pytest
 
@@ -24,7 +25,7 @@ def refuse(task, watcher):
     [(die, WorkerError, "died"), (crash, WorkerError, "KeyError"), (refuse, gridbee.InputError, "no bus 7")],
 )
 def test_only_a_refusal_is_bad_input(function, error, words, monkeypatch, pytestconfig):
-    monkeypatch.setenv("PYTHONPATH", os.pathsep.join([str(pytestconfig.rootpath), os.path.dirname(__file__)]))
+    monkeypatch.setenv("PYTHONPATH", os.pathsep.join(map(str, (pytestconfig.rootpath, Path(__file__).parent))))
     with pytest.raises(error, match=words):
         list(run_in_processes(function, [7], lambda note: None, workers=1))
 

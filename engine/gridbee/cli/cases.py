@@ -11,12 +11,14 @@ from gridbee.model.types import Json
 
 def cases(as_json: JsonFlag = False) -> None:
     """List the bundled cases."""
+    import pandas as pd
+
     found = gridbee.cases()
     if as_json:
         print_json(found)
         return
     rows = [(case["name"], ", ".join(case["problems"]), case["title"], case["source"]) for case in found]
-    print_table(("Case", "For", "What it is", "Source"), rows)
+    print_table(pd.DataFrame(rows, columns=["Case", "For", "What it is", "Source"]))
 
 
 @with_scenario(NETWORKS)

@@ -34,7 +34,7 @@ def compare(
     param: Annotated[
         list[str] | None, typer.Option(metavar="METHOD.NAME=VALUE", help="One optimizer's parameter. Repeatable.")
     ] = None,
-    workers: Annotated[int | None, typer.Option(metavar="N", help="Processes to use; by default one a core.")] = None,
+    workers: Annotated[int | None, typer.Option(metavar="N", help="Processes to use; by default one per core.")] = None,
     scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run the trials on Dask.")] = None,
     out: Annotated[Path | None, typer.Option(metavar="DIR", help="Keep each trial here, and resume from it.")] = None,
     csv: Annotated[Path | None, typer.Option(metavar="FILE", help="Write the table as CSV.")] = None,
@@ -68,10 +68,10 @@ def compare(
         print_json(comparison.to_dict())
     else:
         print(comparison.verdict, comparison.conditions, *comparison.notes, sep="\n\n")
-        print_table(*summary_table(comparison))
+        print_table(summary_table(comparison))
         if comparison.tests:
             print()
-            print_table(*pairs_table(comparison))
+            print_table(pairs_table(comparison))
     for path, text_of in exports:
         write_atomically(path, text_of(comparison).encode())
     if not comparison.feasible:

@@ -87,7 +87,7 @@ def _deliver(listing: "Listing", out: Path | None, as_json: bool) -> None:
         print_json(listing.to_dict())
     else:
         print(listing.summary)
-        print_table(list(table.columns), table.astype(object).where(table.notna(), None).to_numpy().tolist())
+        print_table(table)
     if out is not None:
         write_atomically(out, csv_bytes(table) if out.suffix.lower() == ".csv" else workbook_bytes({"Table": table}))
     if not listing.feasible:

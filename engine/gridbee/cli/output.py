@@ -2,7 +2,7 @@
 
 import json
 import sys
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -15,6 +15,8 @@ from rich.table import Table
 from gridbee.optimizers.clock import Progress, Watcher
 
 if TYPE_CHECKING:
+    import pandas as pd
+
     from gridbee.model.result import Result
 
 ProblemArgument = Annotated[
@@ -40,16 +42,16 @@ def print_lines(lines: Iterable[str], prefix: str = "  ") -> None:
         print(f"{prefix}... and {len(every) - LINES_SHOWN} more (see --json)")
 
 
-def print_table(header: Sequence[str], rows: Iterable[Sequence[Any]], title: str | None = None) -> None:
-    table = Table(box=None, title=title, title_justify="left", pad_edge=False)
-    for name in header:
-        table.add_column(name, overflow="fold")
-    for row in rows:
-        table.add_row(
-            *("" if cell is None else f"{cell:.7g}" if isinstance(cell, float) else str(cell) for cell in row)
-        )
-    # Users' names must not be read as markup, nor a pipe's rows be folded.
-    Console(markup=False, emoji=False, highlight=False, width=None if sys.stdout.isatty() else 250).print(table)
+def print_table(table: "pd.DataFrame") -> None:
+    from gridbee.figures.tables import text_rows
+
+    shown = Table(box=None, pad_edge=False)
+    for name in table.columns:
+        shown.add_column(name, overflow="fold")
+    for row in text_rows(table, digits=7):
+        shown.add_row(*row)
+    # Users' names must not be read as markup, and rows that go to a pipe must not be folded.
+    Console(markup=False, emoji=False, highlight=False, width=None if sys.stdout.isatty() else 250).print(shown)
 
 
 def print_loaded(case: Any) -> None:
@@ -62,7 +64,7 @@ def print_loaded(case: Any) -> None:
 
 
 def print_result(result: "Result", as_json: bool) -> None:
-    """Print it, and end with status 1 if it is not feasible."""
+    """Print the result, and exit with status 1 if it is not feasible."""
     if as_json:
         print_json(result.to_dict())
     else:
@@ -85,7 +87,7 @@ def _rounded(value: Any) -> Any:
 
 @contextmanager
 def progress_bar() -> Iterator[Watcher | None]:
-    """A watcher that draws on a terminal, and nothing elsewhere."""
+    """A watcher that draws a progress bar, or None if standard error is not a terminal."""
     if not sys.stderr.isatty():
         yield None
         return

@@ -10,7 +10,7 @@ import gridbee
 from gridbee.cli.output import JsonFlag, print_json, print_table, progress_bar
 
 if TYPE_CHECKING:
-    from gridbee.papers.reproduction import PaperOutcome
+    from gridbee.papers.reproduction import PaperRun
 
 TEXT_WIDTH = 116
 
@@ -36,18 +36,18 @@ def reproduce(
         _print_paper(reproduced)
 
 
-def _print_paper(reproduced: "PaperOutcome") -> None:
+def _print_paper(reproduced: "PaperRun") -> None:
     from gridbee.papers.tables import overview_table, parameter_lines, rows_table
 
     paper = reproduced.paper
     print(f"\n{paper.authors}\n{'=' * len(paper.authors)}")
     _print_wrapped([f"{paper.title}. {paper.figure} in {paper.unit}.", *paper.remarks], "")
     print()
-    print_table(*overview_table(reproduced))
+    print_table(overview_table(reproduced))
     for outcome in reproduced.outcomes:
         heading = f"{outcome.experiment.title} ({outcome.experiment.case})"
         print(f"\n{heading}\n{'-' * len(heading)}")
-        print_table(*rows_table(paper, outcome.rows))
+        print_table(rows_table(paper, outcome.rows))
         _print_wrapped([*outcome.differences, *outcome.experiment.remarks, *parameter_lines(outcome)], "- ")
 
 

@@ -25,6 +25,7 @@ def screen(
     as_json: JsonFlag = False,
 ) -> None:
     """The single branch outages that break a limit or split the grid, before and after an answer."""
+    from gridbee.network.figures.outages import outage_table
     from gridbee.studies.screen import require_outage_screen
 
     require_outage_screen(problem)
@@ -38,11 +39,8 @@ def screen(
         print_json({**screened.to_dict(), "result": result.to_dict()})
     else:
         print(result.summary, screened.summary, sep="\n")
-        rows = [
-            (shown.branch, before and before.effect, after and after.effect, shown.account)
-            for shown, before, after in screened.harmful
-        ]
-        print_table(("Branch", "Before", "After", "The worst of it"), rows[:LINES_SHOWN])
+        rows = outage_table(screened)
+        print_table(rows[:LINES_SHOWN])
         if len(rows) > LINES_SHOWN:
             print(f"... and {len(rows) - LINES_SHOWN} more (see --json)")
     if not result.feasible:
@@ -52,13 +50,13 @@ def screen(
 @with_scenario(NETWORKS, REACTIVE, FACTS)
 def sweep(problem: ProblemArgument, case: CaseArgument, scenario: Json, as_json: JsonFlag = False) -> None:
     """Loss against voltage deviation (reactive), or cost and loadability against the number of devices (facts)."""
+    from gridbee.studies.sweep import sweep_table
+
     with progress_bar() as watcher:
         rows = gridbee.sweep(problem, case, scenario, watcher=watcher)
     if as_json:
         print_json({"problem": problem, "points": rows})
     else:
-        columns = [name for name in rows[0] if name != "solution"]
-        cells = ([", ".join(row[name]) if name == "devices" else row[name] for name in columns] for row in rows)
-        print_table(columns, cells)
+        print_table(sweep_table(rows))
     if not any(row["feasible"] for row in rows):
         raise typer.Exit(1)

@@ -4,16 +4,12 @@ import math
 from collections import Counter
 from collections.abc import Iterator
 
-import numpy as np
-
 from gridbee.model.errors import listed
-from gridbee.model.types import Json
 from gridbee.papers.published.paper import Claim, Paper
 from gridbee.papers.reproduction import Recomputed
-from gridbee.problems.facts.scenario import HOURS_A_YEAR, FactsScenario
 
 AGREEMENT = 5e-4
-"""Two figures this near, as a share, agree: the rounding of data and a power flow's tolerance can part them."""
+"""Two figures agree if they differ by this share or less, which rounded data and solver tolerances can cause."""
 
 _FEEDER_FIGURES = {
     "balance": ("the balance at our assumed rating", ".3f"),
@@ -27,7 +23,7 @@ def agree(first: float | None, second: float | None) -> bool:
 
 
 def of_answer(paper: Paper, problem: str, claim: Claim, found: Recomputed) -> Iterator[str]:
-    """For the paper's own answer."""
+    """Sentences on the paper's own answer."""
     if "reduction_percent" in claim.others:
         yield _reduction(claim.others["reduction_percent"], found.others["reduction_percent"])
     elif found.value is None or claim.best is None:
@@ -37,14 +33,14 @@ def of_answer(paper: Paper, problem: str, claim: Claim, found: Recomputed) -> It
     elif not found.feasible:
         yield f"The printed solution gives {paper.amount(found.value)} on this case, and {_broken(found)}."
     elif problem == "facts":
-        yield from _investment(paper, claim.best, found.value, found, (claim.solution or {})["devices"])
+        yield _investment(paper, claim.best, found.value, found.others["generation_per_h"])
     else:
         yield f"The printed solution gives {paper.amount(found.value)}, {_against(paper, found.value, claim.best)}."
     yield from _feeder_figures("For that solution", claim, found)
 
 
 def of_baseline(paper: Paper, claim: Claim, found: Recomputed) -> Iterator[str]:
-    """For the case before any optimization."""
+    """Sentences on the case before any optimization."""
     if claim.best is None:
         return
     printed = f"{paper.as_printed(claim, claim.best)} {paper.unit}"
@@ -102,23 +98,11 @@ def _dispatch(paper: Paper, found: Recomputed, excess: float) -> Iterator[str]:
         )
 
 
-def _investment(paper: Paper, printed: float, total: float, found: Recomputed, devices: list[Json]) -> Iterator[str]:
-    generation = found.others["generation_per_h"]
-    stated, implied, reread = total - generation, printed - generation, _reread_investment_per_h(devices)
-    yield (
+def _investment(paper: Paper, printed: float, total: float, generation: float) -> str:
+    return (
         f"With the printed devices, generation costs {paper.amount(generation)} and investment at the stated prices "
-        f"{paper.shown(stated)}, where the printed total leaves {paper.shown(implied)} for investment."
+        f"{paper.shown(total - generation)}. The printed total leaves {paper.shown(printed - generation)} for it."
     )
-    if abs(reread - implied) < abs(stated - implied):
-        yield (
-            f"That is nearer to the {paper.amount(reread)} that the price formula gives if it is read as a device's "
-            "whole cost, at its printed setting in kVAr, over five years."
-        )
-
-
-def _reread_investment_per_h(devices: list[Json]) -> float:
-    printed_kvar = [-1000 * device["setting"] for device in devices if device["type"] == "svc"]
-    return float(np.polyval(FactsScenario().svc_price, printed_kvar).sum()) / (5 * HOURS_A_YEAR)
 
 
 def _feeder_figures(opening: str, claim: Claim, found: Recomputed) -> Iterator[str]:

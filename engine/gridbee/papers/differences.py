@@ -5,11 +5,11 @@ from collections.abc import Iterator
 from gridbee.model.errors import listed
 from gridbee.papers import causes
 from gridbee.papers.published.paper import Paper
-from gridbee.papers.reproduction import Outcome, Rerun
+from gridbee.papers.reproduction import ExperimentRun, Rerun
 from gridbee.studies.comparison.results import HIT_TOLERANCE
 
 
-def differences(paper: Paper, outcome: Outcome) -> tuple[str, ...]:
+def differences(paper: Paper, outcome: ExperimentRun) -> tuple[str, ...]:
     return (
         *_recomputations(paper, outcome),
         *_against_our_best(paper, outcome),
@@ -20,7 +20,7 @@ def differences(paper: Paper, outcome: Outcome) -> tuple[str, ...]:
     )
 
 
-def _recomputations(paper: Paper, outcome: Outcome) -> Iterator[str]:
+def _recomputations(paper: Paper, outcome: ExperimentRun) -> Iterator[str]:
     for at, row in enumerate(outcome.rows):
         claim, found = row.printed, row.recomputed
         if found is None:
@@ -36,7 +36,7 @@ def _recomputations(paper: Paper, outcome: Outcome) -> Iterator[str]:
             )
 
 
-def _against_our_best(paper: Paper, outcome: Outcome) -> Iterator[str]:
+def _against_our_best(paper: Paper, outcome: ExperimentRun) -> Iterator[str]:
     best, printed, found = outcome.our_best, outcome.rows[0].printed.best, outcome.rows[0].recomputed
     if best.value is None:
         yield "None of our methods found a feasible answer, which is not a proof that there is none."
@@ -59,7 +59,7 @@ def _against_our_best(paper: Paper, outcome: Outcome) -> Iterator[str]:
         yield f"The printed figure is {paper.amount(printed - best.value)} above {ours}."
 
 
-def _own_method(paper: Paper, outcome: Outcome) -> str:
+def _own_method(paper: Paper, outcome: ExperimentRun) -> str:
     rerun, printed, target = outcome.reruns[0], outcome.rows[0].printed, outcome.our_best.value
     trials = f"{rerun.trials} trials" if rerun.trials > 1 else "one trial"
     run = f"In {trials} of {rerun.budget:,} evaluations, its method"
@@ -78,7 +78,7 @@ def _own_method(paper: Paper, outcome: Outcome) -> str:
     )
 
 
-def _ranking(outcome: Outcome) -> Iterator[str]:
+def _ranking(outcome: ExperimentRun) -> Iterator[str]:
     """Where the paper ranks several methods by their means."""
     means = {
         row.printed.label: (row.printed.mean, row.rerun.mean)
@@ -116,7 +116,7 @@ def _effort(rerun: Rerun) -> Iterator[str]:
         yield f"The paper's effort is greater, at {listed(more)}."
 
 
-def _samples(outcome: Outcome) -> Iterator[str]:
+def _samples(outcome: ExperimentRun) -> Iterator[str]:
     def first_population(rerun: Rerun) -> int:
         return int(rerun.parameters.get("n") or rerun.parameters.get("population") or 0)
 

@@ -6,13 +6,13 @@ import plotly.graph_objects as go
 
 from gridbee.figures.style import GREEN, GREY, ORANGE, PURPLE, SKY, new_figure, text
 from gridbee.papers.published.paper import Paper
-from gridbee.papers.reproduction import Outcome, Row
+from gridbee.papers.reproduction import ExperimentRun, Row
 
 _ROW_HEIGHT, _FRAME_HEIGHT = 44, 110
 _PRINTED_LANE, _RERUN_LANE = -0.16, 0.16
 
 
-def experiment_chart(paper: Paper, outcome: Outcome) -> go.Figure:
+def experiment_chart(paper: Paper, outcome: ExperimentRun) -> go.Figure:
     """A line for each method that was rerun. An infeasible recomputation has no place on the axis."""
     rows = [row for row in outcome.rows if row.rerun is not None]
     height = _FRAME_HEIGHT + _ROW_HEIGHT * max(len(rows), 2)

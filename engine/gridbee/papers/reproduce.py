@@ -4,11 +4,11 @@ from dataclasses import replace
 
 from gridbee.optimizers.clock import Clock, Progress, Watcher
 from gridbee.papers.differences import differences
-from gridbee.papers.effort import Means
+from gridbee.papers.effort import RerunLimits
 from gridbee.papers.published.catalogue import PAPERS, find_paper
 from gridbee.papers.published.paper import Experiment, Paper
 from gridbee.papers.recompute import recomputed
-from gridbee.papers.reproduction import Outcome, PaperOutcome, Reproduction, Row
+from gridbee.papers.reproduction import ExperimentRun, PaperRun, Reproduction, Row
 from gridbee.papers.rerun import run_methods
 from gridbee.runtime.processes import available_cores
 
@@ -16,30 +16,30 @@ from gridbee.runtime.processes import available_cores
 def reproduce(paper: str | None = None, *, quick: bool = False, watcher: Watcher | None = None) -> Reproduction:
     """Rerun one paper, named by its first author, or all five. `quick` takes fewer trials and a smaller budget."""
     # A quick run's trials end sooner than a worker process starts.
-    return reproduce_with(paper, Means(quick=quick, workers=1 if quick else available_cores()), watcher)
+    return reproduce_with(paper, RerunLimits(quick=quick, workers=1 if quick else available_cores()), watcher)
 
 
-def reproduce_with(name: str | None, means: Means, watcher: Watcher | None = None) -> Reproduction:
+def reproduce_with(name: str | None, limits: RerunLimits, watcher: Watcher | None = None) -> Reproduction:
     papers = list(PAPERS.values()) if name is None else [find_paper(name)]
     reproduced = []
     for at, paper in enumerate(papers):
         clock, of_paper = Clock(), _part(watcher, at, len(papers), paper.name.capitalize())
         outcomes = tuple(
-            _outcome(paper, experiment, means, _part(of_paper, number, len(paper.experiments), experiment.title))
+            _outcome(paper, experiment, limits, _part(of_paper, number, len(paper.experiments), experiment.title))
             for number, experiment in enumerate(paper.experiments)
         )
-        reproduced.append(PaperOutcome(paper, outcomes, clock.elapsed_s))
-    return Reproduction(tuple(reproduced), means.quick)
+        reproduced.append(PaperRun(paper, outcomes, clock.elapsed_s))
+    return Reproduction(tuple(reproduced), limits.quick)
 
 
-def _outcome(paper: Paper, experiment: Experiment, means: Means, watcher: Watcher | None) -> Outcome:
+def _outcome(paper: Paper, experiment: Experiment, limits: RerunLimits, watcher: Watcher | None) -> ExperimentRun:
     clock = Clock(watcher=watcher)
-    reruns, best = run_methods(experiment, means.effort_for(experiment), means.workers, clock)
+    reruns, best = run_methods(experiment, limits.plan_for(experiment), limits.workers, clock)
     rows = []
     for claim in experiment.claims:
         clock.report(1, message="recomputing the printed solutions")
         rows.append(Row(claim, recomputed(experiment, claim), reruns[claim.method] if claim.method else None))
-    outcome = Outcome(experiment, tuple(rows), best)
+    outcome = ExperimentRun(experiment, tuple(rows), best)
     return replace(outcome, differences=differences(paper, outcome))
 
 

@@ -66,7 +66,7 @@ class Best:
 
 
 @dataclass(frozen=True)
-class Outcome:
+class ExperimentRun:
     """One experiment. The first row is the paper's own answer; `differences` has a sentence for each."""
 
     experiment: Experiment
@@ -85,9 +85,9 @@ class Outcome:
 
 
 @dataclass(frozen=True)
-class PaperOutcome:
+class PaperRun:
     paper: Paper
-    outcomes: tuple[Outcome, ...]
+    outcomes: tuple[ExperimentRun, ...]
     seconds: float
 
     def to_dict(self) -> Json:
@@ -98,7 +98,7 @@ class PaperOutcome:
 
 @dataclass(frozen=True)
 class Reproduction:
-    papers: tuple[PaperOutcome, ...]
+    papers: tuple[PaperRun, ...]
     quick: bool
 
     @property

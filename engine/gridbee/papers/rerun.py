@@ -8,7 +8,7 @@ from functools import cache
 from gridbee.files.cases import load
 from gridbee.model.result import Status
 from gridbee.optimizers.clock import Clock
-from gridbee.papers.effort import Effort
+from gridbee.papers.effort import TrialPlan
 from gridbee.papers.published.paper import Experiment, Method
 from gridbee.papers.recompute import checked, value_of
 from gridbee.papers.reproduction import Best, Rerun
@@ -22,28 +22,28 @@ Reader = Callable[[Trial], float | None]
 _ROUNDING = 1e-9
 
 
-def run_methods(experiment: Experiment, effort: Effort, workers: int, clock: Clock) -> tuple[dict[str, Rerun], Best]:
-    reference, *trials = _trials(experiment, effort, workers, clock)
+def run_methods(experiment: Experiment, plan: TrialPlan, workers: int, clock: Clock) -> tuple[dict[str, Rerun], Best]:
+    reference, *trials = _trials(experiment, plan, workers, clock)
     read = _loss_reader(experiment) if experiment.is_weighted else lambda trial: trial.objective
     reruns = {
-        method.name: _summary(method, effort, [trial for trial in trials if trial.method == method.name], read)
+        method.name: _summary(method, plan, [trial for trial in trials if trial.method == method.name], read)
         for method in experiment.methods
     }
     return reruns, _best(experiment, reference, trials, read)
 
 
-def _trials(experiment: Experiment, effort: Effort, workers: int, clock: Clock) -> list[Trial]:
+def _trials(experiment: Experiment, plan: TrialPlan, workers: int, clock: Clock) -> list[Trial]:
     """`auto` first, and then the trials in order."""
     study = Study(
         problem=experiment.problem,
         case=load(experiment.case),
         scenario=experiment.scenario,
         seed=0,
-        budget=effort.budget,
+        budget=plan.budget,
         moves="plain",
         parameters={method.name: {"preset": method.preset} for method in experiment.methods if method.preset},
     )
-    tasks = [Task(method.name, number + 1) for method in experiment.methods for number in range(effort.trials)]
+    tasks = [Task(method.name, number + 1) for method in experiment.methods for number in range(plan.trials)]
     done: dict[Task, Trial] = {}
 
     def tick(_: object) -> None:
@@ -63,15 +63,15 @@ def _loss_reader(experiment: Experiment) -> Reader:
     return lambda trial: None if trial.objective is None else loss_kw(*trial.solution["open_branches"])
 
 
-def _summary(method: Method, effort: Effort, trials: Sequence[Trial], read: Reader) -> Rerun:
+def _summary(method: Method, plan: TrialPlan, trials: Sequence[Trial], read: Reader) -> Rerun:
     values = tuple(map(read, trials))
     feasible = [value for value in values if value is not None]
     return Rerun(
         method=method.name,
         parameters=trials[0].parameters,
         has_paper_parameters=method.preset is not None,
-        trials=effort.trials,
-        budget=effort.budget,
+        trials=plan.trials,
+        budget=plan.budget,
         paper_trials=method.trials,
         paper_budget=method.budget,
         best=min(feasible, default=None),

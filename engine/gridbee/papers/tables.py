@@ -5,19 +5,16 @@ from collections.abc import Sequence
 import pandas as pd
 
 from gridbee.papers.published.paper import Claim, Paper
-from gridbee.papers.reproduction import Best, Outcome, PaperOutcome, Recomputed, Reproduction, Rerun, Row
-
-Table = tuple[list[str], list[list[str]]]
-"""A header, and rows of text."""
+from gridbee.papers.reproduction import Best, ExperimentRun, PaperRun, Recomputed, Reproduction, Rerun, Row
 
 _STATISTICS = ("best", "mean", "worst", "std")
 
 
-def overview_table(reproduced: PaperOutcome) -> Table:
+def overview_table(reproduced: PaperRun) -> pd.DataFrame:
     """The paper's own answer to each experiment, side by side with what is computed."""
     paper = reproduced.paper
     header = ["Experiment", "Printed", "Recomputed", "Its method, best rerun", "Our best", "Optimum or bound"]
-    return header, [
+    rows = [
         [
             outcome.experiment.title,
             _printed(paper, outcome.rows[0].printed),
@@ -28,21 +25,21 @@ def overview_table(reproduced: PaperOutcome) -> Table:
         ]
         for outcome in reproduced.outcomes
     ]
+    return pd.DataFrame(rows, columns=header)
 
 
-def printed_overview_table(paper: Paper) -> Table:
+def printed_overview_table(paper: Paper) -> pd.DataFrame:
     rows = [[each.title, each.case, _printed(paper, each.claims[0])] for each in paper.experiments]
-    return ["Experiment", "Case", "Printed"], rows
+    return pd.DataFrame(rows, columns=["Experiment", "Case", "Printed"])
 
 
-def rows_table(paper: Paper, rows: Sequence[Row]) -> Table:
+def rows_table(paper: Paper, rows: Sequence[Row]) -> pd.DataFrame:
     """Every printed row of an experiment. A column that no row fills is left out."""
-    cells = [_cells(paper, row) for row in rows]
-    header = [name for name in cells[0] if any(row[name] for row in cells)]
-    return header, [[row[name] for name in header] for row in cells]
+    table = pd.DataFrame(_cells(paper, row) for row in rows)
+    return table.loc[:, (table != "").any()]
 
 
-def parameter_lines(outcome: Outcome) -> list[str]:
+def parameter_lines(outcome: ExperimentRun) -> list[str]:
     return [
         f"{rerun.method} ({'as in the paper' if rerun.has_paper_parameters else 'our values'}): "
         + ", ".join(f"{name}={value:g}" for name, value in rerun.parameters.items() if name != "guided_share")

@@ -7,6 +7,7 @@ from html import escape
 import pandas as pd
 import plotly.graph_objects as go
 
+from gridbee.figures.tables import text_rows
 from gridbee.model.result import Result
 
 _STYLE = """
@@ -58,12 +59,7 @@ def _list(lines: list[str]) -> str:
 
 
 def _table(name: str, table: pd.DataFrame) -> str:
-    def cell(value: object) -> str:
-        return "" if pd.isna(value) else f"{value:.8g}" if isinstance(value, float) else escape(str(value))
-
-    header = "".join(f"<th>{cell(column)}</th>" for column in table.columns)
-    rows = "".join(
-        f"<tr>{''.join(f'<td>{cell(value)}</td>' for value in row)}</tr>" for row in table.astype(object).to_numpy()
-    )
+    header = "".join(f"<th>{escape(str(column))}</th>" for column in table.columns)
+    rows = "".join(f"<tr><td>{'</td><td>'.join(map(escape, row))}</td></tr>" for row in text_rows(table, digits=8))
     state = " open" if len(table) <= _ROWS_SHOWN_OPEN else ""
     return f"<details{state}><summary>{escape(name)}</summary><table><tr>{header}</tr>{rows}</table></details>"

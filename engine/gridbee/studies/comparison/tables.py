@@ -1,8 +1,6 @@
 """A comparison as tables: to read, for a spreadsheet, and for LaTeX."""
 
-import csv
-import io
-from collections.abc import Iterable, Sequence
+import pandas as pd
 
 from gridbee.studies.comparison.results import HIT_TOLERANCE, Comparison, figure
 
@@ -14,8 +12,8 @@ _LATEX = str.maketrans(
 )
 
 
-def summary_table(comparison: Comparison) -> tuple[list[str], list[list[str]]]:
-    """A header and rows of text, best method first."""
+def summary_table(comparison: Comparison) -> pd.DataFrame:
+    """A row of rounded figures for each method, the best method first."""
     header = ["Method", *map(str.capitalize, _STATISTICS), "Feasible", f"Within {100 * HIT_TOLERANCE:g} %", "Seconds"]
     rows = []
     for method in comparison.ranking:
@@ -24,10 +22,10 @@ def summary_table(comparison: Comparison) -> tuple[list[str], list[list[str]]]:
         rows.append(
             [method, *(figure(getattr(summary, name)) for name in _STATISTICS), *shares, f"{summary.mean_seconds:.3f}"]
         )
-    return header, rows
+    return pd.DataFrame(rows, columns=header)
 
 
-def pairs_table(comparison: Comparison) -> tuple[list[str], list[list[str]]]:
+def pairs_table(comparison: Comparison) -> pd.DataFrame:
     rows = [
         [
             test.first,
@@ -37,7 +35,7 @@ def pairs_table(comparison: Comparison) -> tuple[list[str], list[list[str]]]:
         ]
         for test in comparison.tests
     ]
-    return ["Method", "Against", "p (Holm)", "Finding"], rows
+    return pd.DataFrame(rows, columns=["Method", "Against", "p (Holm)", "Finding"])
 
 
 def summary_csv(comparison: Comparison) -> str:
@@ -52,7 +50,7 @@ def summary_csv(comparison: Comparison) -> str:
         [method, *(getattr(comparison.methods[method], name) for name in names), *conditions.values()]
         for method in comparison.ranking
     )
-    return _csv(["method", *names, *conditions], rows)
+    return _csv(pd.DataFrame(rows, columns=["method", *names, *conditions]))
 
 
 def trials_csv(comparison: Comparison) -> str:
@@ -61,27 +59,27 @@ def trials_csv(comparison: Comparison) -> str:
         for method, summary in comparison.methods.items()
         for number, (seed, objective) in enumerate(zip(summary.seeds, summary.objectives, strict=True), start=1)
     )
-    return _csv(["method", "trial", "seed", "objective", "budget", "moves"], rows)
+    return _csv(pd.DataFrame(rows, columns=["method", "trial", "seed", "objective", "budget", "moves"]))
 
 
-def _csv(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
-    text = io.StringIO()
-    csv.writer(text, lineterminator="\n").writerows([header, *rows])
-    return text.getvalue()
+def _csv(table: pd.DataFrame) -> str:
+    return str(table.to_csv(index=False, lineterminator="\n"))
 
 
 def summary_latex(comparison: Comparison) -> str:
-    """A table that needs no package."""
-    header, rows = summary_table(comparison)
+    """The summary as a LaTeX table that needs no extra package."""
+    table = summary_table(comparison)
     caption = comparison.conditions + (f"; objective in {comparison.unit}." if comparison.unit else ".")
     if comparison.target is not None:
         caption += f" The {comparison.target.label} is {figure(comparison.target.objective)}."
-    head, *body = (" & ".join(cell.translate(_LATEX) for cell in row) + r" \\" for row in (header, *rows))
+    head, *body = (
+        " & ".join(cell.translate(_LATEX) for cell in row) + r" \\" for row in (table.columns, *table.to_numpy())
+    )
     lines = [
         r"\begin{table}",
         r"\centering",
         rf"\caption{{{caption.translate(_LATEX)}}}",
-        rf"\begin{{tabular}}{{l{'r' * (len(header) - 1)}}}",
+        rf"\begin{{tabular}}{{l{'r' * (len(table.columns) - 1)}}}",
         *(r"\hline", head, r"\hline", *body, r"\hline"),
         r"\end{tabular}",
         r"\end{table}",
