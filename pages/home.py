@@ -22,6 +22,6 @@ with page("Gridbee"):
         "Gridbee grew from five papers on the Bees Algorithm and particle swarms. "
         "Papers reruns their experiments; Saved runs opens an answer that you or a colleague downloaded."
     )
-    # While the visitor reads, so that the first tool opens sooner.
+    # The solvers load while the visitor reads, so that the first tool opens sooner.
     warm_up_once(PROBLEMS[0], "auto")
     import_module("gridbee.network.verification.net")

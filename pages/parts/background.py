@@ -1,4 +1,4 @@
-"""Runs in the server's worker processes, with a place in the queue, live progress and Cancel."""
+"""Running a study in the server's worker processes, with its place in the queue, live progress and Cancel."""
 
 import pickle
 import time
@@ -19,9 +19,9 @@ from pages.parts.settings import limits
 from pages.parts.text import plain
 
 _POLL_S = 0.3
-_QUICK_S = 0.6  # a run that ends this soon is shown without a progress bar
-_ABANDONED_S = 5.0  # a browser may drop its connection for a moment
-_OVERHEAD_S = 60.0  # on top of the search's own limit, for compiling and verifying
+_QUICK_S = 0.6  # A run that ends this soon is shown without a progress bar.
+_ABANDONED_S = 5.0  # A browser may drop its connection for a moment.
+_OVERHEAD_S = 60.0  # Compiling and verifying get this time on top of the search's own limit.
 _WARM_UP_LIMIT_S = 600.0
 
 
@@ -63,7 +63,7 @@ class Run:
         job.ended.wait(_QUICK_S)
 
     def follow(self, key: str, function: Callable[..., Any], *arguments: Any, **keywords: Any) -> Finished | None:
-        """Show how the run is getting on, or why it ended. Returns the latest value, judged against this call."""
+        """Show the run's progress, or why it ended. Returns the latest value, marked stale if the inputs changed."""
         inputs_key = key_of(function, *arguments, **keywords)
         if self.job is not None and self.job.ended.is_set():
             job, self.job = self.job, None
@@ -72,7 +72,7 @@ class Run:
                 (self.inputs_key, self.arguments), self.value = self.pending, pickle.loads(job.payload)
                 shared_memo().put(self.inputs_key, job.payload)
         if inputs_key != self.pending[0]:
-            self.ending = "", ""  # a message about other inputs would mislead
+            self.ending = "", ""  # A message about earlier inputs would mislead.
         if self.job is not None:
             _show_progress(self.job, key)
         elif self.ending[0] == CANCELLED:
@@ -109,7 +109,7 @@ def warm_up_once(problem: str, method: str) -> None:
 
 
 def _visitor() -> Callable[[], bool]:
-    """Tells whether this visitor's browser is still there."""
+    """Make a function that says whether this visitor's browser is still connected."""
     context = get_script_run_ctx()
     if context is None or not runtime.exists():
         return lambda: True

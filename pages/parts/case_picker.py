@@ -21,7 +21,7 @@ YOURS = "your upload"
 
 
 def pick_case(problem: str, default: str) -> Any:
-    """In the sidebar. An upload lives in its visitor's session alone, and survives a later one that fails."""
+    """Show the case picker in the sidebar. An upload is private to its visitor, and is kept if a later one fails."""
     names = [name for name, case in bundled_cases().items() if problem in case.problems]
     uploaded = st.session_state.get(f"upload:{problem}")
     options = [*names, YOURS] if uploaded else names
@@ -66,7 +66,7 @@ def _take_upload(problem: str) -> None:
     st.session_state.pop(f"refusal:{problem}", None)
     if not files:
         return
-    # The box keeps earlier files. Tables belong together, and any other file is a case by itself.
+    # The upload box keeps earlier files. Tables are read together, but any other file is a case by itself.
     newest = next(reversed(files))
     together = {name: content for name, content in files.items() if is_table(name)} if is_table(newest) else {}
     try:

@@ -23,13 +23,13 @@ _USUAL_TRIALS = 10
 
 
 def compare_tab(problem: str, case: Any, scenario: Options) -> None:
-    most = limits()
-    usual_budget = min(build_problem(problem, case, scenario).default_budget, most.budget)
+    server = limits()
+    usual_budget = min(build_problem(problem, case, scenario).default_budget, server.budget)
     st.caption("Each method runs many times with the same budget. Every answer is verified, then they are ranked.")
     methods = st.multiselect("Methods", list(OPTIMIZERS), _USUAL_METHODS, **_kept("methods"))
     with st.container(horizontal=True):
-        trials = st.number_input("Trials", 1, most.trials, min(_USUAL_TRIALS, most.trials), **_kept("trials"))
-        budget = st.number_input("Evaluations per trial", 1, most.budget, usual_budget, 100, **_kept("budget"))
+        trials = st.number_input("Trials", 1, server.trials, min(_USUAL_TRIALS, server.trials), **_kept("trials"))
+        budget = st.number_input("Evaluations per trial", 1, server.budget, usual_budget, 100, **_kept("budget"))
         seed = st.number_input("Master seed", 0, 2**31 - 1, 0, **_kept("seed"))
         moves = st.radio("Moves of every method", ("guided", "plain"), horizontal=True, **_kept("moves"))
     finished = run_button(
@@ -40,11 +40,11 @@ def compare_tab(problem: str, case: Any, scenario: Options) -> None:
         case,
         scenario,
         methods=methods,
-        trials=min(trials, most.trials),  # A widget's own limits hold only in the browser.
-        budget=min(budget, most.budget),
+        trials=min(trials, server.trials),  # A widget's own limits hold only in the browser.
+        budget=min(budget, server.budget),
         seed=seed,
         moves=moves,
-        workers=most.trial_workers,
+        workers=server.trial_workers,
     )
     if finished is not None:
         _show(finished.value, finished.is_stale)

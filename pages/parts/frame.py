@@ -42,7 +42,7 @@ _WRONG_PASSWORD_PAUSE_S = 1.0
 
 @contextmanager
 def page(title: str) -> Iterator[None]:
-    """The title, the password and the links. Bad input inside the block ends it with a message."""
+    """Start a page with its title, password check and links. Bad input inside the block ends it with a message."""
     st.set_page_config(page_title=f"{title} · Gridbee", page_icon="🐝", layout="wide")
     st.html(_STYLE)
     try:
@@ -51,7 +51,7 @@ def page(title: str) -> Iterator[None]:
         st.error(plain(error))
         st.stop()
     with st.container(horizontal=True, gap="xsmall"):
-        try:  # until some visitor has run streamlit_app.py, Streamlit knows the home page by that name
+        try:  # Streamlit knows the home page as streamlit_app.py until some visitor has run that script.
             st.page_link("streamlit_app.py", label=PAGES[0].title, icon=PAGES[0].icon)
         except StreamlitPageNotFoundError:
             st.page_link(PAGES[0].script, label=PAGES[0].title, icon=PAGES[0].icon)

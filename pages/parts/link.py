@@ -11,7 +11,7 @@ _MAX_CHARACTERS = 4000
 
 
 def enter_page(title: str) -> None:
-    """Streamlit carries bound widgets' values from page to page by key. Here each page keeps its own instead."""
+    """Keep each page's bound values separate. Streamlit would carry them from page to page by their keys."""
     left = st.session_state.get("page", title)
     st.session_state["page"] = title
     if left != title:
@@ -19,12 +19,12 @@ def enter_page(title: str) -> None:
             st.session_state.pop(name, None)
         for name, (value, written) in st.session_state.get(f"bound:{title}", {}).items():
             st.session_state[name] = value
-            with suppress(StreamlitAPIException):  # it is bound already, and Streamlit writes it
+            with suppress(StreamlitAPIException):  # The key is already bound, so Streamlit writes it itself.
                 st.query_params[name] = written
 
 
 def note_bound_values(title: str) -> None:
-    """At the end of a page, for `enter_page`."""
+    """Record the bound values at the end of a page, so that `enter_page` can restore them."""
     names = [name for name in st.query_params if name in st.session_state]
     st.session_state[f"bound:{title}"] = {
         name: (st.session_state[name], st.query_params.get_all(name)) for name in names
@@ -43,7 +43,7 @@ def linked(name: str) -> Any:
 
 
 def put_in_link(name: str, value: Any) -> None:
-    """An empty value is left out."""
+    """Write a value into the address bar. An empty value is left out."""
     written = json.dumps(value, separators=(",", ":")) if value else ""
     if len(written) > _MAX_CHARACTERS:
         st.sidebar.caption("These edits are too long for a link. Share a saved run instead.")

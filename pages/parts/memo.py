@@ -1,4 +1,4 @@
-"""One cache for all visitors, bounded in bytes and keyed by content: only the same inputs find an entry."""
+"""One cache of limited size for all visitors. Its keys come from the inputs, so only equal inputs share an entry."""
 
 import pickle
 import threading
@@ -17,8 +17,8 @@ T = TypeVar("T")
 class Memo:
     """Holds pickles, so that no visitor can change what another gets."""
 
-    def __init__(self, most_bytes: float) -> None:
-        self._most_bytes, self._bytes = most_bytes, 0
+    def __init__(self, max_bytes: float) -> None:
+        self._max_bytes, self._bytes = max_bytes, 0
         self._entries: OrderedDict[str, bytes] = OrderedDict()
         self._lock = threading.Lock()
 
@@ -32,7 +32,7 @@ class Memo:
         with self._lock:
             self._bytes += len(value) - len(self._entries.pop(key, b""))
             self._entries[key] = value
-            while self._bytes > self._most_bytes:
+            while self._bytes > self._max_bytes:
                 self._bytes -= len(self._entries.popitem(last=False)[1])
 
 
@@ -46,7 +46,7 @@ def key_of(function: Callable[..., Any], *arguments: Any, **keywords: Any) -> st
 
 
 def remembered(function: Callable[..., T], *arguments: Any, **keywords: Any) -> T:
-    """Call a quick function here and now, unless it was called with the same content before."""
+    """Call a quick function in this process, or return its cached value for the same arguments."""
     key = key_of(function, *arguments, **keywords)
     if (stored := shared_memo().get(key)) is not None:
         value: T = pickle.loads(stored)

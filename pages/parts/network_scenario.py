@@ -15,13 +15,13 @@ def load_slider(highest: float = 2.0) -> float:
 
 
 def network_changes(grid: Grid) -> Json:
-    """Widgets for wherever it is called, usually a folded part of the sidebar. Returns the scenario's fields."""
+    """Show the widgets for load, voltage limits and outages. Returns the scenario's fields."""
     left, right = st.columns(2)
     limit: dict[str, Any] = {"step": 0.01, "format": "%.3f", "placeholder": "the case's", "bind": "query-params"}
     v_min = left.number_input("Lowest, pu", 0.0, 1.5, None, key="v_min", **limit)
     v_max = right.number_input("Highest, pu", 0.5, 2.0, None, key="v_max", **limit)
     buses = pick_ids("Change the load of bus", grid.buses, "buses")
-    # Always there: a widget that appears with its value already set is left out of the link.
+    # These widgets are always drawn, because one that appears with its value already set is left out of the link.
     factor = st.number_input("by the factor", 0.0, 100.0, 2.0, 0.1, key="factor", bind="query-params")
     outages = pick_ids("Branches out of service", grid.branches, "out")
     return {"v_min": v_min, "v_max": v_max, "bus_load": dict.fromkeys(buses, factor), "outages": outages} | _limits(
@@ -59,7 +59,7 @@ def tolerate_existing_violations() -> None:
 
 
 def pick_ids(label: str, table: Elements, key: str, among: Sequence[Id] | None = None, **more: Any) -> list[Id]:
-    """Several of a table's ids, carried in the link."""
+    """Let the visitor choose several of a table's ids. The choice is kept in the link."""
     st.session_state.setdefault(f"id_pickers:{st.session_state.get('page')}", set()).add(key)
     by_text = {str(own): own for own in (table.ids if among is None else among)}
     chosen = st.multiselect(label, list(by_text), key=key, bind="query-params", placeholder="none", **more)
@@ -67,6 +67,6 @@ def pick_ids(label: str, table: Elements, key: str, among: Sequence[Id] | None =
 
 
 def forget_ids() -> None:
-    """When the visitor changes the case: bus 5 of the next one is another bus."""
+    """Clear the chosen ids when the case changes, because the same id means another bus in the next case."""
     for key in st.session_state.get(f"id_pickers:{st.session_state.get('page')}", ()):
         st.session_state[key] = []

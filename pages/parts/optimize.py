@@ -23,28 +23,28 @@ from pages.parts.network_scenario import tolerate_existing_violations
 from pages.parts.text import bullets, plain, show_table
 
 _MAX_RUNS_KEPT = 30
-_FLAGS = re.compile(r" \((--|shunt_ranges)[^)]*\)")  # notes name the command's flags, which a page does not have
+_FLAGS = re.compile(r" \((--|shunt_ranges)[^)]*\)")  # Notes name command-line flags, which a page does not have.
 
 
 @dataclass(frozen=True)
 class Solved:
-    """The latest result, and the case that it was solved on. `is_stale`: the case or the scenario has changed."""
+    """The latest result and its case. `is_stale` means that the case or the scenario has changed since."""
 
     result: Result
     case: Any
     is_stale: bool
-    is_new: bool  # it arrived in this very run of the script
-    runs: list[Result]  # every method's result on the same case and scenario, without flows
+    is_new: bool  # The result arrived during this run of the script.
+    runs: list[Result]  # These are all results on the same case and scenario, without their flows.
 
 
-def optimize_button(posed: AnyProblem, method: Json, hint: str) -> Solved | None:
+def optimize_button(problem: AnyProblem, method: Json, hint: str) -> Solved | None:
     """The button, progress, and then the answer. `hint` says what a click will do, until there is an answer."""
-    run, arguments = Run.named(posed.name), (posed.name, posed.case, posed.scenario)
+    run, arguments = Run.named(problem.name), (problem.name, problem.case, problem.scenario)
     earlier = run.value
     row = st.container(horizontal=True, vertical_alignment="center" if earlier is None else "top")
     is_clicked = row.button("Optimize", type="primary", icon=":material/play_arrow:")
     is_clicked |= st.session_state.pop("optimizes_again", False)
-    # A link to an answer shows that answer.
+    # A link that was copied from an answer solves at once, so that it shows that answer.
     follows_link = bool(linked("run")) and not st.session_state.get("followed_link")
     st.session_state["followed_link"] = True
     message = row.container()
@@ -52,11 +52,11 @@ def optimize_button(posed: AnyProblem, method: Json, hint: str) -> Solved | None
         if is_clicked or follows_link:
             run.start(solve, *arguments, **method)
     with message:
-        finished = run.follow(posed.name, solve, *arguments, **method)
+        finished = run.follow(problem.name, solve, *arguments, **method)
     put_in_link("run", int(run.job is not None or (finished is not None and not finished.is_stale)))
     if run.job is None:
-        after_page(partial(warm_up_once, posed.name, "bees" if method["method"] in OPTIMIZERS else method["method"]))
-    if finished is None or finished.arguments[1].name != posed.case.name:
+        after_page(partial(warm_up_once, problem.name, "bees" if method["method"] in OPTIMIZERS else method["method"]))
+    if finished is None or finished.arguments[1].name != problem.case.name:
         if run.job is None and not run.ending[0]:
             message.caption(hint)
         return None

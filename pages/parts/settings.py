@@ -13,12 +13,12 @@ from gridbee.model.options import Options, require
 
 @dataclass(frozen=True, kw_only=True)
 class Limits(Options):
-    workers: int = min(2, os.cpu_count() or 1)  # runs at once
-    queue: int = 16  # runs waiting
+    workers: int = min(2, os.cpu_count() or 1)  # This many runs may go on at once.
+    queue: int = 16  # This many runs may wait.
     time_limit_s: float = 300.0
     budget: int = 1_000_000
     trials: int = 100
-    trial_workers: int = min(4, os.cpu_count() or 1)  # processes for one comparison
+    trial_workers: int = min(4, os.cpu_count() or 1)  # One comparison may use this many processes.
     cache_mb: float = 64.0
 
     def validate(self) -> None:

@@ -21,7 +21,7 @@ def plain(text: object) -> str:
 
 
 def bullets(lines: Iterable[object]) -> str:
-    """A Markdown list of users' text, cut short."""
+    """Make a Markdown list of users' text. A long list ends with the number of lines left out."""
     every = [f"- {plain(line)}" for line in lines]
     more = [f"- and {len(every) - _LINES_SHOWN} more"] if len(every) > _LINES_SHOWN else []
     return "\n".join(every[:_LINES_SHOWN] + more)

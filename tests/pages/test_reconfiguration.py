@@ -66,7 +66,7 @@ def test_the_sidebar_says_what_may_switch(link, words):
 
 
 def test_the_cache_is_bounded_and_drops_what_was_used_longest_ago():
-    memo = Memo(most_bytes=10)
+    memo = Memo(max_bytes=10)
     memo.put("a", b"1234")
     memo.put("b", b"1234")
     memo.get("a")

@@ -42,8 +42,8 @@ def test_each_method_has_its_printed_row_and_its_preset(experiment):
     assert [claim.method for claim in experiment.claims if claim.method] == [each.name for each in experiment.methods]
     assert experiment.claims[0].method is not None
     assert experiment.claims[0].solution
-    posed = build_problem(experiment.problem, gridbee.load(experiment.case), experiment.scenario)
-    assert all(method.preset in (None, *posed.presets(method.name)) for method in experiment.methods)
+    problem = build_problem(experiment.problem, gridbee.load(experiment.case), experiment.scenario)
+    assert all(method.preset in (None, *problem.presets(method.name)) for method in experiment.methods)
 
 
 def test_quick_spends_less_everywhere():

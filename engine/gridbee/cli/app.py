@@ -17,4 +17,4 @@ def app(
     # Streamlit reads the other settings from .streamlit/config.toml beside the script.
     arguments = ["run", str(APP_ROOT / "streamlit_app.py"), "--server.address", host]
     sys.argv = ["streamlit", *arguments, *(["--server.port", str(port)] if port else [])]
-    runpy.run_module("streamlit", run_name="__main__")  # as `python -m streamlit` would, without a second process
+    runpy.run_module("streamlit", run_name="__main__")  # This does what `python -m streamlit` does, in this process.

@@ -46,7 +46,7 @@ def compare(
 
     exports = [(path, text_of) for path, text_of in ((csv, summary_csv), (latex, summary_latex)) if path is not None]
     for path, _ in exports:
-        if path.parent != out:  # that folder is yet to be made
+        if path.parent != out:  # The comparison will create that folder itself.
             check_writable(path)
     with progress_bar() as watcher:
         comparison = gridbee.compare(

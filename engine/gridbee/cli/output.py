@@ -55,7 +55,7 @@ def print_table(table: "pd.DataFrame") -> None:
 
 
 def print_loaded(case: Any) -> None:
-    """What was read from a user's file, and all that was assumed."""
+    """Print what was read from a user's file, and everything that was assumed."""
     from gridbee.files.summary import case_summary
 
     print(f"Loaded {case.name}: {case_summary(case)}", file=sys.stderr)

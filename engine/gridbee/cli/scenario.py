@@ -23,7 +23,7 @@ NETWORKS, FEEDERS, DISPATCH, REACTIVE, FACTS, ANY = (
 )
 CONTROLS, PRICES = "Scenario: reactive and facts", "Scenario: reconfiguration and facts"
 _REPEATED = list[str]
-# The scenario's field: its flag, type, placeholder, help and group.
+# Each field of a scenario has a flag, a type, a placeholder, a help text and a group.
 _OPTIONS: dict[str, tuple[str, Any, str, str, str]] = {
     "load_scale": ("--load-scale", float, "X", "Multiply every load.", NETWORKS),
     "bus_load": ("--bus-load", _REPEATED, "BUS=X", "Multiply one bus's P and Q. Repeatable.", NETWORKS),
@@ -118,7 +118,7 @@ def with_scenario(*groups: str) -> Callable[[Callable[..., None]], Callable[...,
 
 
 def pairs(flag: str, items: list[str] | None) -> dict[str, str]:
-    """Repeated NAME=VALUE options."""
+    """Read an option that is repeated as NAME=VALUE into a dictionary."""
     found = {}
     for item in items or []:
         name, equals, value = item.partition("=")

@@ -35,19 +35,19 @@ def voltage_profile(before: FlowState | None, after: FlowState | None) -> go.Fig
 
 
 def convergence(results: Sequence[Result]) -> go.Figure:
-    """The best feasible objective against the candidates scored, for runs on the same inputs."""
+    """Plot the best feasible objective against the number of evaluations, for runs on the same inputs."""
     figure = new_figure("Evaluations", f"Best so far, {results[0].unit}", showlegend=True)
     figure.update_xaxes(type="log").update_yaxes(tickformat=",.8~g")
     for at, result in enumerate(results):
         if result.history:
             counts, objectives = zip(*result.history, (result.evaluations, result.history[-1][1]), strict=True)
             name = result.method + (f", {result.moves}" if result.moves else "") + f", seed {result.seed}"
-            mode = "lines+markers" if len(counts) < 20 else "lines"  # a proof may take a single step
+            mode = "lines+markers" if len(counts) < 20 else "lines"  # An exact method may give just one point.
             line = {"shape": "hv", "color": SERIES[at % len(SERIES)]}
             figure.add_scatter(x=np.maximum(counts, 1), y=objectives, name=name, mode=mode, line=line)
     if bounds := [result.lower_bound for result in results if result.lower_bound is not None]:
         last = max(10, *(result.evaluations for result in results))
-        # Without a floor on the range, a bound that meets the answer would be drawn at the scale of rounding.
+        # The axis has a minimum range, or rounding between the answer and its bound would fill the chart.
         figure.update_yaxes(autorangeoptions={"include": [max(bounds) * 0.9995, max(bounds) * 1.0005]})
         line = {"color": GREEN, "dash": "dot"}
         figure.add_scatter(x=[1, last], y=[max(bounds)] * 2, name="Lower bound", mode="lines", line=line)

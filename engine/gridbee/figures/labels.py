@@ -7,7 +7,7 @@ import numpy as np
 from gridbee.figures.layout import Layout
 from gridbee.model.types import Floats
 
-WIDTH_PX = 820  # of the plot, beside the sidebar of a laptop's screen
+WIDTH_PX = 820  # This is the plot's width beside the sidebar on a laptop.
 _CHARACTER_PX, _LINE_PX = 6.2, 12
 _MAX_ROUTES_AVOIDED = 300
 _SIDES = {
@@ -23,7 +23,7 @@ _SIDES = {
 
 
 class LabelPlacer:
-    """First come, first placed. The buses' markers are obstacles from the start."""
+    """Places labels in the order in which they are asked for, clear of earlier labels and of bus markers."""
 
     def __init__(self, layout: Layout, height_px: float, marker_px: float) -> None:
         spans = np.ptp(np.concatenate([layout.points, layout.middles]), axis=0)
@@ -38,7 +38,10 @@ class LabelPlacer:
         self._take(point * self._scale, np.full(2, size_px / 2))
 
     def side_for(self, point: Floats, label: str, symbol_px: float) -> str | None:
-        """Plotly's `textposition` for a label beside a symbol, off the branches if it can be; None without room."""
+        """Choose Plotly's `textposition` for a label, avoiding branches if possible.
+
+        Returns None if it fits nowhere.
+        """
         half = np.array([len(label) * _CHARACTER_PX, _LINE_PX]) / 2
         centres = point * self._scale + np.array(list(_SIDES.values())) * (half + symbol_px / 2)
         is_free = ~(abs(self._centres - centres[:, None]) < self._halves + half).all(axis=2).any(axis=1)

@@ -21,7 +21,7 @@ class Layout:
 
 
 def layout_of(grid: Grid) -> Layout:
-    """At the case's own coordinates if it has them; else a tree for a feeder, and a spread-out mesh otherwise."""
+    """Use the case's own coordinates if it has them. Otherwise draw a feeder as a tree, and spread out a mesh."""
     points = np.column_stack([grid.buses.x, grid.buses.y])
     if np.isfinite(points).all() and len(np.unique(points, axis=0)) > len(points) / 2:
         return _straight(grid, _unwarped(points), keeps_aspect=True)
@@ -31,7 +31,7 @@ def layout_of(grid: Grid) -> Layout:
 
 
 def _unwarped(points: Floats) -> Floats:
-    """Degrees of longitude are shorter than those of latitude."""
+    """Shrink longitudes, because a degree of longitude is shorter than a degree of latitude."""
     is_geographic = (abs(points) <= (180, 85)).all() and np.ptp(points, axis=0).max() < 2
     return points * (np.cos(np.radians(points[:, 1].mean())) if is_geographic else 1, 1)
 
@@ -42,7 +42,7 @@ def _straight(grid: Grid, points: Floats, keeps_aspect: bool) -> Layout:
         pair = min(ends), max(ends)
         earlier = twins[pair] = twins.get(pair, -1) + 1
         one, other = points[pair[0]], points[pair[1]]
-        # Parallel branches bow out, to alternate sides.
+        # Parallel branches are drawn as arcs on alternate sides.
         bow = 0.15 * (-1) ** earlier * ((earlier + 1) // 2) * (other - one)[::-1] * (-1, 1)
         routes.append(_arc(one, other, bow) if earlier else np.array([one, (one + other) / 2, other]))
     return _routed(points, routes, keeps_aspect)

@@ -1,4 +1,4 @@
-"""Positions for a meshed network, such that distances on paper follow distances in branches."""
+"""Positions for a meshed network, in which buses that are few branches apart are drawn close together."""
 
 import numpy as np
 from scipy.sparse import coo_array
@@ -35,7 +35,7 @@ def meshed_positions(grid: Grid) -> Floats:
 
 
 def canvas_px(buses: int) -> tuple[int, int]:
-    """The room that so many buses need for their labels, beside the sidebar of a laptop's screen."""
+    """The size of the drawing that this many buses need for their labels on a laptop's screen."""
     return 820, int(np.clip(240 + 2.8 * buses, 290, 570))
 
 

@@ -39,7 +39,8 @@ class Diagram:
         self.grid, self.state, self.layout = grid, state, layout
         self.marker_px = float(np.clip(75 / len(grid.buses) ** 0.5, 3.5, 13))
         self.placer = LabelPlacer(layout, height - 70, self.marker_px)
-        self._symbol_px = np.full(len(grid.buses), self.marker_px)  # the largest at each bus
+        # This is the size of the largest symbol at each bus.
+        self._symbol_px = np.full(len(grid.buses), self.marker_px)
         hidden = {"visible": False}
         aspect = {"scaleanchor": "x"} if layout.keeps_aspect else {}
         self.figure = new_figure(
@@ -50,7 +51,7 @@ class Diagram:
     def draw(
         self, was_closed: Flags | None = None, in_loop: Flags | None = None, colouring: Colouring | None = None
     ) -> "Diagram":
-        """Branches and buses. Branches whose state differs from `was_closed` stand out."""
+        """Draw the branches and buses. Branches whose state differs from `was_closed` are highlighted."""
         closed = self.grid.branches.closed
         changed = np.zeros_like(closed) if was_closed is None else closed != was_closed
         if in_loop is not None:
@@ -95,7 +96,7 @@ class Diagram:
     def label(
         self, points: Floats, labels: Sequence[object], colour: str, symbol_px: Floats | None = None, **font: Any
     ) -> None:
-        """Text beside points. A label without room is left out; hovering still tells it."""
+        """Write text beside points. A label that does not fit is left out, but still appears on hovering."""
         short = [label if len(label) <= 14 else label[:13] + "…" for label in map(str, labels)]
         sizes = np.full(len(points), self.marker_px) if symbol_px is None else symbol_px
         sides = list(map(self.placer.side_for, points, short, sizes))
@@ -186,7 +187,7 @@ class Diagram:
 
 
 def voltage_colouring(state: FlowState | None, *others: FlowState | None) -> Colouring | None:
-    """The state's voltages on a scale that covers the others' too, so that their colours compare."""
+    """Colour by voltage, on a scale that also covers the other states so that their colours can be compared."""
     if state is None:
         return None
     every = np.concatenate([own.v_pu for own in (state, *others) if own is not None])

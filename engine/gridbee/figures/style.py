@@ -1,4 +1,4 @@
-"""What all figures share. The colours are Okabe and Ito's, which survive colour blindness, on light and dark."""
+"""The style of all figures. Okabe and Ito's colours suit colour-blind readers, on light and dark backgrounds."""
 
 import html
 from typing import Any
@@ -21,7 +21,7 @@ BEFORE, AFTER = GREY, BLUE
 
 
 def text(value: object) -> str:
-    """A user's name or id as Plotly text, which would otherwise read tags and templates in it."""
+    """Escape a user's name or id, in which Plotly would otherwise interpret tags and templates."""
     return html.escape(str(value), quote=False).replace("%{", "%&#123;").replace("$", "&#36;")
 
 

@@ -16,7 +16,7 @@ def tree_positions(grid: Grid) -> tuple[Floats, Ints]:
         children[bus].sort(key=lambda child: -height[child])
         height[bus] = 1 + (height[children[bus][0]] if children[bus] else 0)
     points = np.zeros((len(order), 2))
-    lowest_row = np.full(height.max() + 2, -1)  # taken so far, in each column
+    lowest_row = np.full(height.max() + 2, -1)  # This is the lowest row that is in use in each column.
     waiting = [(bus, 0) for bus in reversed(order) if feeding_branch[bus] < 0]
     while waiting:
         bus, column = waiting.pop()
@@ -31,7 +31,7 @@ def tree_positions(grid: Grid) -> tuple[Floats, Ints]:
 
 
 def _spanning_forest(grid: Grid) -> tuple[list[int], list[list[int]], Ints]:
-    """Outwards from the sources along closed branches; open ones reach only what is left."""
+    """Grow trees from the sources along closed branches. Open branches are used only for buses not yet reached."""
     branches = grid.branches
     links: list[list[tuple[int, int]]] = [[] for _ in grid.buses.ids]
     for row, (one, other) in enumerate(zip(branches.from_bus.tolist(), branches.to_bus.tolist(), strict=True)):

@@ -6,12 +6,12 @@ from gridbee.model.types import Complexes, Floats, Ints
 
 _ROUNDS = 12
 _TRIES = 24
-_CROSSING, _STRETCH, _GRAZE = 1.5, 0.6, 6.0  # what each flaw costs, against two buses at the least distance
-_LEAST_DISTANCE, _LEAST_CLEARANCE = 0.55, 0.4  # in spacings
+_CROSSING, _STRETCH, _GRAZE = 1.5, 0.6, 6.0  # Each flaw's penalty is relative to that of two crowded buses.
+_MIN_DISTANCE, _MIN_CLEARANCE = 0.55, 0.4  # Both are multiples of the usual spacing of buses.
 
 
 def untangled(points: Floats, ends: Ints, canvas_px: tuple[float, float]) -> Floats:
-    """Spread over the canvas, with few crossings and no bus on a branch that is not its own."""
+    """Spread the buses over the canvas, with few crossings and with no bus lying on another bus's branch."""
     rng, corner = np.random.default_rng(0), complex(*canvas_px)
     spacing = np.sqrt(corner.real * corner.imag / len(points))
     places = (points - points.min(axis=0)) / np.maximum(np.ptp(points, axis=0), 1e-9) * canvas_px @ (1, 1j) / spacing
@@ -26,7 +26,7 @@ def untangled(points: Floats, ends: Ints, canvas_px: tuple[float, float]) -> Flo
 
 
 def _flaws(tries: Complexes, bus: int, places: Complexes, pairs: Ints) -> Floats:
-    """The cost of each place tried for a bus. The axes are the try, the bus's own branch, and the rest."""
+    """The penalty of each trial position of a bus. The axes are the position, its own branches and the others."""
     own = (pairs == bus).any(axis=1)
     neighbours = pairs[own].sum(axis=1) - bus
     here, there = tries[:, None, None], places[neighbours][None, :, None]
@@ -37,7 +37,7 @@ def _flaws(tries: Complexes, bus: int, places: Complexes, pairs: Ints) -> Floats
         _side(starts, stops, here) * _side(starts, stops, there) < -1e-9
     )
     flaws = (
-        (_LEAST_DISTANCE / np.maximum(abs(here - places[others]), 1e-3)) ** 4,
+        (_MIN_DISTANCE / np.maximum(abs(here - places[others]), 1e-3)) ** 4,
         _STRETCH * abs(here - there) ** 2,
         _CROSSING * crosses,
         _GRAZE * _grazing(here, starts, stops),
@@ -51,7 +51,7 @@ def _side(start: Complexes, stop: Complexes, point: Complexes) -> Floats:
 
 
 def _grazing(point: Complexes, start: Complexes, stop: Complexes) -> Floats:
-    """1 for a point on a segment, falling to 0 at the least clearance."""
+    """How near a point is to a segment: 1 on it, falling to 0 at the minimum clearance."""
     span = stop - start
     along = (((point - start) * span.conj()).real / (abs(span) ** 2 + 1e-12)).clip(0, 1)
-    return np.asarray(np.maximum(0, 1 - abs(start + along * span - point) / _LEAST_CLEARANCE) ** 2)
+    return np.asarray(np.maximum(0, 1 - abs(start + along * span - point) / _MIN_CLEARANCE) ** 2)

@@ -13,7 +13,7 @@ CaseLike: TypeAlias = Case | str | os.PathLike[str]
 
 
 def load(case: CaseLike) -> Case:
-    """A bundled case by its name, a folder of tables, or a file. A loaded case passes through."""
+    """Load a bundled case by name, a folder of tables, or a file. A case that is already loaded is returned as is."""
     if isinstance(case, str | os.PathLike):
         return load_case(case)
     if not isinstance(case, Case):

@@ -11,9 +11,9 @@ from gridbee.model.types import Flags
 
 
 def without_dead_buses(place: str, grid: Grid, out_of_service: Flags, still_charge: Flags | None = None) -> Grid:
-    """Dead are the buses out of service, and those that no switching connects to a source.
+    """Leave out the buses that are out of service, and those that no switching can connect to a source.
 
-    A branch among `still_charge` that hangs from a live bus towards a dead one becomes a shunt there.
+    If a branch in `still_charge` leads from an energised bus to such a bus, it becomes a shunt at the energised bus.
     """
     buses, branches, generators = grid.buses, grid.branches, grid.generators
     ends_in_service = ~(out_of_service[branches.from_bus] | out_of_service[branches.to_bus])

@@ -1,4 +1,4 @@
-"""Reading and writing whole files, with the operating system's errors told as input errors."""
+"""Reading and writing whole files. The operating system's errors are reported as input errors."""
 
 import os
 import uuid
@@ -17,7 +17,7 @@ def read_bytes(path: Path) -> bytes:
 
 
 def check_writable(path: Path) -> None:
-    """Refuse a hopeless destination before a long run, not after it."""
+    """Check that a file can be written, so that a bad path is refused before a long run and not after it."""
     if path.is_dir():
         raise InputError([Fault("it is a folder, and a file name is needed.", str(path))])
     if not path.parent.is_dir():
@@ -25,12 +25,12 @@ def check_writable(path: Path) -> None:
 
 
 def write_atomically(path: Path, content: bytes) -> None:
-    """The file is either as it was or complete, whatever happens meanwhile."""
+    """Write a file so that an interruption leaves either the old content or the whole new content."""
     target = path.resolve()
     partial = target.with_name(f".{uuid.uuid4().hex}.partial")
     try:
         if path.exists() and not (path.is_file() or path.is_dir()):
-            path.write_bytes(content)  # a pipe or a device must not be replaced by a file
+            path.write_bytes(content)  # A pipe or a device must not be replaced by a file.
             return
         try:
             with partial.open("wb") as file:

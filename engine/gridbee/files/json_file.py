@@ -15,7 +15,7 @@ def read_json(path: Path) -> Json:
 
 
 def read_solution(path: Path) -> Any:
-    """From a file that holds a solution, a whole result or a saved run."""
+    """Read the solution from a file that holds a solution, a whole result or a saved run."""
     document = read_json(path)
     return document.get("solution", document)
 

@@ -1,4 +1,4 @@
-"""Any case from its files: telling what they are, and handing them to the right reader."""
+"""Loading any case: recognising the kind of its files, and passing them to the right reader."""
 
 import io
 import os
@@ -90,7 +90,7 @@ def _suffix(file: str) -> str:
 
 
 def _case_members(names: list[str]) -> list[str]:
-    """Of a folder's or an archive's files, the tables; without tables, whatever else could be a case."""
+    """Choose the tables among a folder's or an archive's files. Without tables, choose any other case file."""
     visible = [name for name in names if not PurePosixPath(name).name.startswith((".", "~$"))]
     tables = [name for name in visible if is_table(name) and names_a_table(PurePosixPath(name).stem)]
     if any(main_table_of(PurePosixPath(name).stem) for name in tables):
@@ -109,7 +109,7 @@ def _unzipped(file: str, content: bytes) -> dict[str, bytes]:
             return {name: archive.read(name) for name in _case_members(archive.namelist())}
     except InputError:
         raise
-    except Exception:  # each compression method fails in its own way
+    except Exception:  # Each compression method raises its own errors.
         raise InputError([Fault("it is not a readable zip: it is damaged, or has a password.", file)]) from None
 
 
@@ -130,6 +130,6 @@ def _from_tables(name: str, titled: Mapping[str, RawTable]) -> Case:
     if "buses" in tables or "branches" in tables or not tables:
         grid = grid_from_tables(name, tables)
         return replace(grid, assumptions=(*grid.assumptions, *notes))
-    if "generators" in tables:  # without a network, a table of generators is one of units
+    if "generators" in tables:  # Without a network, a table of generators holds the units to dispatch.
         return fleet_from_tables(name, {"units": tables["generators"], **tables})
     return fleet_from_tables(name, tables)

@@ -15,7 +15,7 @@ from gridbee.model.plain import to_plain
 from gridbee.model.types import Json
 
 REVISION = 2
-"""Raised whenever the same file is read as another grid, or the same grid poses another problem.
+"""Raised whenever the same file is read as another grid, or the same grid gives another problem.
 
 Saved runs and comparison folders record it, so that a later version knows what to check again. Revision 1 is unmarked.
 """

@@ -53,9 +53,9 @@ def with_edits(place: str, own: Grid, saved: Grid) -> Grid:
 
 
 def with_earlier_edits(place: str, own: Grid, saved: Grid) -> Grid:
-    """The net as it is read today, with the edits that tables of revision 1 show.
+    """Read the net as today, and apply the edits that the tables of revision 1 show.
 
-    A difference is no edit where that revision is known to have read the net in another way.
+    A difference does not count as an edit if that revision is known to have read the net in another way.
     """
     assert own.origin is not None
     is_added = _rows_in(own.branches, saved.branches) < 0
@@ -127,7 +127,7 @@ def _rows_in(table: Elements, wanted: Elements) -> Ints:
 
 
 def _edited(own: ElementsT, saved: ElementsT, rows: Ints, counted: Mapping[str, Flags | bool]) -> ElementsT:
-    """`own` with the saved value in each counted cell that differs. `rows` are its rows in `saved`, or -1."""
+    """Copy into `own` the saved values that differ. `rows` gives each of its rows in `saved`, or -1."""
     same_rows = saved.take(rows)
     changes: dict[str, Any] = {}
     for name, counts in counted.items():

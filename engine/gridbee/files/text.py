@@ -11,7 +11,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-# Detection among all encodings goes astray on tables that are nearly all digits.
+# A detector that tries all encodings goes wrong on tables that are nearly all digits.
 _CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1256", "cp932", "gb18030", "cp949"]
 
 
@@ -49,8 +49,8 @@ def _code_page(content: bytes) -> str:
     telling = b"\n".join([line for line in content.splitlines() if not line.isascii()][:500])
     as_utf8 = telling.decode(errors="replace")
     if sum(character > "\x7f" for character in as_utf8) > 4 * as_utf8.count("\ufffd"):
-        return "utf-8"  # with a stray byte or two
-    # Western text has an accent here and there; other scripts come in runs.
+        return "utf-8"  # The file is UTF-8 with a stray byte or two.
+    # Western text has single accented letters, while other scripts have runs of non-ASCII bytes.
     if not any(min(telling[start : start + 3]) > 127 for start in range(len(telling) - 2)):
         return "cp1252"
     best = from_bytes(telling, cp_isolation=_CODE_PAGES).best()

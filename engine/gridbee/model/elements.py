@@ -1,4 +1,4 @@
-"""The tables of a grid, one array a column. Change them with `dataclasses.replace`, never in place."""
+"""The tables of a grid, with one array per column. Change them with `dataclasses.replace`, never in place."""
 
 import math
 from collections.abc import Iterable, Sequence
@@ -115,15 +115,15 @@ class Buses(Elements):
     injected_mw: Floats = column(0)
     injected_mvar: Floats = column(0)
     shunt_mw: Floats = column(0)
-    shunt_mvar: Floats = column(0)  # at 1 pu; positive is capacitive
+    shunt_mvar: Floats = column(0)  # This is the output at 1 pu. Positive is capacitive.
     v_min: Floats = column(0.9)
     v_max: Floats = column(1.1)
-    angle_deg: Floats = column(0)  # held at a slack bus; elsewhere only a start, as v_start_pu is
-    v_start_pu: Floats = column(math.nan)  # from the file's own solution, for a grid too hard to solve without it
+    angle_deg: Floats = column(0)  # A slack bus holds this angle. At other buses it is a starting value.
+    v_start_pu: Floats = column(math.nan)  # The file's own solution helps a hard power flow to converge.
     x: Floats = column(math.nan)
     y: Floats = column(math.nan)
-    shunt_controllable: Flags = column(True, np.bool_)  # whether the shunt, apart from its banks, may be adjusted
-    internal: Flags = column(False, np.bool_)  # a star point or an equivalent's source, which nobody can measure
+    shunt_controllable: Flags = column(True, np.bool_)  # This covers the bus's shunt apart from its banks.
+    internal: Flags = column(False, np.bool_)  # A star point or an equivalent's source is no real busbar.
 
 
 @dataclass(frozen=True, eq=False)
@@ -138,16 +138,16 @@ class Branches(Elements):
     to_bus: Ints = column(0, np.int64)
     r_pu: Floats = column(0)
     x_pu: Floats = column(0)
-    g_pu: Floats = column(0)  # shunt totals, half at each end
+    g_pu: Floats = column(0)  # The shunt admittance is a total, of which each end has half.
     b_pu: Floats = column(0)
     tap_ratio: Floats = column(math.nan)
     shift_deg: Floats = column(0)
-    tap_min: Floats = column(math.nan)  # the tap changer as ratios, where the file has one
+    tap_min: Floats = column(math.nan)  # The tap changer's range is in ratios, if the file gives one.
     tap_max: Floats = column(math.nan)
     tap_step: Floats = column(math.nan)
     rating_mva: Floats = column(math.nan)
     max_a: Floats = column(math.nan)
-    angle_min_deg: Floats = column(math.nan)  # from bus minus to bus; held by optimal power flows only
+    angle_min_deg: Floats = column(math.nan)  # Only optimal power flows limit this from-minus-to angle.
     angle_max_deg: Floats = column(math.nan)
     closed: Flags = column(True, np.bool_)
     switchable: Flags = column(True, np.bool_)
@@ -157,10 +157,10 @@ class Branches(Elements):
     max_from_a: Floats = column(math.nan)  # a transformer's rated current differs between its ends
     max_to_a: Floats = column(math.nan)
     tap_controllable: Flags = column(True, np.bool_)
-    tap_position: Floats = column(math.nan)  # the operator's number for the present tap
-    tap_min_position: Floats = column(math.nan)  # the positions that give the ratios tap_min and tap_max
+    tap_position: Floats = column(math.nan)  # This is the operator's number for the present tap.
+    tap_min_position: Floats = column(math.nan)  # The end positions give the ratios tap_min and tap_max.
     tap_max_position: Floats = column(math.nan)
-    held_to_mw: Floats = column(math.nan)  # the power into its to end that a regulating TCSC holds
+    held_to_mw: Floats = column(math.nan)  # A regulating TCSC holds this power at its to end.
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -182,18 +182,18 @@ class Branches(Elements):
         return np.asarray(np.fmin(self.max_a, [self.max_from_a, self.max_to_a]))
 
     def with_ratings_times(self, factor: Floats | float) -> Self:
-        """A factor of NaN lifts a rating."""
+        """Multiply the branches' ratings. A factor of NaN removes a rating."""
         names = ("rating_mva", "max_a", "max_from_a", "max_to_a")
         return replace(self, **{name: getattr(self, name) * factor for name in names})
 
     def tap_position_at(self, ratio: Floats | float, decimals: int = 6) -> Floats:
-        """The position that gives each ratio, which is not a whole number between taps; NaN without positions."""
+        """The tap position for each ratio. It is fractional between taps, and NaN if there is no tap changer."""
         span = np.where(self.tap_max > self.tap_min, self.tap_max - self.tap_min, math.nan)
         share = (ratio - self.tap_min) / span
         return np.round(self.tap_min_position + share * (self.tap_max_position - self.tap_min_position), decimals) + 0.0
 
     def tap_ratio_at(self, position: Floats) -> Floats:
-        """The ratio at each position; NaN without positions."""
+        """The ratio at each tap position, or NaN if there is no tap changer."""
         steps = self.tap_max_position - self.tap_min_position
         share = (position - self.tap_min_position) / np.where(steps != 0, steps, math.nan)
         return np.asarray(self.tap_min + share * (self.tap_max - self.tap_min))
@@ -226,7 +226,7 @@ class Branches(Elements):
 
 @dataclass(frozen=True)
 class Cost:
-    """$/h: a polynomial in MW with the constant first, or straight lines through (MW, $/h) points."""
+    """A cost in $/h: either a polynomial in MW with the constant first, or lines through (MW, $/h) points."""
 
     polynomial: tuple[float, ...] = ()
     points: tuple[tuple[float, float], ...] = ()
@@ -246,7 +246,7 @@ class Cost:
 
 
 CapabilityCurve: TypeAlias = tuple[tuple[float, float, float], ...]
-"""Points of (MW, least MVAr, most MVAr) with rising MW. Straight lines join them, and the ends continue level."""
+"""Points of (MW, minimum MVAr, maximum MVAr) in order of MW. Lines join them, and the limits are flat beyond."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -269,15 +269,15 @@ class Generators(Elements):
     in_service: Flags = column(True, np.bool_)
     costs: tuple[Cost | None, ...] = ()
     controllable: Flags = column(True, np.bool_)
-    holds_q: Flags = column(False, np.bool_)  # an inverter or a load, which never regulates its bus's voltage
-    is_source: Flags = column(False, np.bool_)  # at a slack bus that has such units, they alone balance the power
-    is_load: Flags = column(False, np.bool_)  # load scaling applies to it and to its limits
-    v_min: Floats = column(math.nan)  # its own voltage limits, which apply as well as its bus's
+    holds_q: Flags = column(False, np.bool_)  # An inverter or a load never regulates its bus's voltage.
+    is_source: Flags = column(False, np.bool_)  # If a slack bus has sources, they alone balance the power.
+    is_load: Flags = column(False, np.bool_)  # Load scaling applies to a flexible load and to its limits.
+    v_min: Floats = column(math.nan)  # A unit's own voltage limits apply as well as its bus's.
     v_max: Floats = column(math.nan)
-    rating_mva: Floats = column(math.nan)  # sizes an assumed Q range where the case gives none
-    q_per_p: Floats = column(math.nan)  # the MVAr for each MW of a unit that is dispatched at constant power factor
-    q_costs: tuple[Cost | None, ...] = ()  # with MVAr in place of MW
-    capability: tuple[CapabilityCurve, ...] = ()  # it applies as well as q_min and q_max
+    rating_mva: Floats = column(math.nan)  # The rating sets an assumed Q range if the case gives none.
+    q_per_p: Floats = column(math.nan)  # This is set for a unit with a constant power factor.
+    q_costs: tuple[Cost | None, ...] = ()  # These costs take MVAr in place of MW.
+    capability: tuple[CapabilityCurve, ...] = ()  # A curve applies as well as q_min and q_max.
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -285,7 +285,7 @@ class Generators(Elements):
             object.__setattr__(self, name, tuple(getattr(self, name)) or (nothing,) * len(self))
 
     def q_limits_at(self, p_mw: Floats) -> tuple[Floats, Floats]:
-        """The least and the most MVAr at these outputs, with the capability curves."""
+        """The minimum and maximum MVAr at these active outputs, including the capability curves."""
         low, high = self.q_min.copy(), self.q_max.copy()
         for row, curve in enumerate(self.capability):
             if curve:
@@ -309,14 +309,14 @@ class Banks(Elements):
 
     noun = "bank"
     bus: Ints = column(0, np.int64)
-    step_mvar: Floats = column(0)  # of one step at 1 pu; positive is capacitive
-    step_mw: Floats = column(0)  # the loss of one step at 1 pu
+    step_mvar: Floats = column(0)  # This is one step's output at 1 pu. Positive is capacitive.
+    step_mw: Floats = column(0)  # This is one step's loss at 1 pu.
     step: Floats = column(0)
     max_step: Floats = column(1)
     controllable: Flags = column(True, np.bool_)
 
     def mva_at_buses(self, bus_count: int) -> Complexes:
-        """Their share of each bus's `shunt_mw` and `shunt_mvar`."""
+        """What the banks contribute to each bus's `shunt_mw` and `shunt_mvar`."""
         total = np.zeros(bus_count, complex)
         np.add.at(total, self.bus, self.step * (self.step_mw + 1j * self.step_mvar))
         return total

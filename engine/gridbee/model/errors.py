@@ -42,7 +42,7 @@ class WorkerError(RuntimeError):
 
 
 def listed(items: Sequence[object], most: int = 12) -> str:
-    """Items as prose for a message: "7, 9 and 14", cut short after `most`."""
+    """Join items for a message, as in "7, 9 and 14". A long list ends with the number of items left out."""
     words = [str(item) for item in items[:most]]
     if len(items) > most:
         words.append(f"{len(items) - most} more")

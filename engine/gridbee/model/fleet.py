@@ -16,7 +16,7 @@ Range: TypeAlias = tuple[float, float]
 
 @dataclass(frozen=True, eq=False)
 class Units(Elements):
-    """Ramp limits are in MW an hour. Without a previous output, the first hour is free of them."""
+    """Ramp limits are in MW per hour. They apply to the first hour only if the previous output is known."""
 
     noun = "unit"
     p_prev: Floats = column(math.nan)
@@ -26,7 +26,7 @@ class Units(Elements):
 
 @dataclass(frozen=True, eq=False)
 class Fuels(Elements):
-    """One row for each stretch of a unit's output: a + b*P + c*P^2 + |e*sin(f*(p_min - P))| $/h, with P in MW."""
+    """One row per cost segment of a unit: a + b*P + c*P^2 + |e*sin(f*(p_min - P))| in $/h, with P in MW."""
 
     noun = "fuel"
     unit: Ints = column(0, np.int64)
@@ -51,7 +51,7 @@ class Fuels(Elements):
 
 @dataclass(frozen=True)
 class Zone:
-    """Output strictly between `low` and `high` is prohibited. `unit` is a position."""
+    """A prohibited zone. Output strictly between `low` and `high` is not allowed. `unit` is a row number."""
 
     unit: int
     low: float
@@ -69,7 +69,7 @@ class Losses:
 
 @dataclass(frozen=True, eq=False)
 class Fleet:
-    """`demand_mw` is the case's own demand, one value an hour; a scenario may replace it."""
+    """The units of a dispatch case. `demand_mw` has one value per hour, and a scenario may replace it."""
 
     name: str
     units: Units
@@ -111,7 +111,7 @@ class Fleet:
         return [(low, high) for low, high in zip(edges[::2], edges[1::2], strict=True) if low < high]
 
     def window(self, hours: int = 1, before_mw: Floats | None = None) -> tuple[Floats, Floats]:
-        """The least and the most that each unit can ramp to from these outputs, by default its previous one."""
+        """The minimum and maximum that each unit can ramp to from these outputs, by default its previous output."""
         before_mw = self.units.p_prev if before_mw is None else before_mw
         return (
             np.fmax(self.p_min, before_mw - hours * self.units.ramp_down),
@@ -122,7 +122,7 @@ class Fleet:
         return list(map(within, self.allowed_ranges, *self.window(hours)))
 
     def fuel_at(self, unit: int, p_mw: Floats) -> Ints:
-        """The row of `fuels` that counts at each output: the cheapest that covers it, or else the nearest."""
+        """The row of `fuels` that applies at each output: the cheapest that covers it, or else the nearest."""
         rows = self.fuel_rows[unit][:, None]
         distance = np.maximum(0, np.maximum(self.fuels.p_min[rows] - p_mw, p_mw - self.fuels.p_max[rows]))
         costs = np.where(distance == distance.min(axis=0), self.fuels.cost(rows, p_mw), np.inf)
@@ -132,7 +132,7 @@ class Fleet:
         return self.fuels.cost(self.fuel_at(unit, p_mw), p_mw)
 
     def costs(self, schedule_mw: Floats) -> Floats:
-        """$/h of each unit (columns) in each hour (rows)."""
+        """The cost in $/h, with a row for each hour and a column for each unit."""
         return np.column_stack([self.unit_cost(unit, outputs) for unit, outputs in enumerate(schedule_mw.T)])
 
     def loss_mw(self, p_mw: Floats) -> Floats:
@@ -153,7 +153,7 @@ class Fleet:
 
     @property
     def deliverable_mw(self) -> Range:
-        """The least and the most demand that the first hour can meet."""
+        """The minimum and maximum demand that the units can meet in the first hour."""
         least, most = np.array([(ranges[0][0], ranges[-1][1]) for ranges in self.reachable_ranges()]).T
         return float(least.sum() - self.loss_mw(least)), float(most.sum() - self.loss_mw(most))
 

@@ -13,7 +13,7 @@ from gridbee.model.types import Complexes, Flags, Floats, Ints, Json
 
 BASE_MVA = 100.0
 PLACEHOLDER_MVA = 99.999
-"""What pandapower's converter writes for a branch that has no rating."""
+"""pandapower's converter writes this rating for a branch that has none."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,7 +66,7 @@ class Grid:
         )
 
     def with_outages(self, out: Flags) -> "Grid":
-        """One winding of a three-winding transformer opens at its terminal, and stays connected to the star point."""
+        """Take branches out of service. A winding opens at its terminal, and stays connected to its star point."""
         branches = self.branches
         return self.with_branches(
             closed=branches.closed & ~out,
@@ -145,7 +145,7 @@ class Grid:
 
     @property
     def v_set_pu(self) -> Floats:
-        """The voltage that each bus is held at, by its first running generator; NaN at a free bus."""
+        """The voltage set point of each bus, from its first running generator, or NaN if nothing regulates the bus."""
         held = np.full(len(self.buses), math.nan)
         running = np.flatnonzero(self.holds_voltage)[::-1]
         held[self.generators.bus[running]] = self.generators.v_pu[running]
@@ -158,7 +158,7 @@ class Grid:
 
     @property
     def rated_mva(self) -> Floats:
-        """Each branch's tightest rating, with amperes taken at the bus's rated voltage; NaN without any."""
+        """Each branch's tightest rating, with amperes converted at the rated voltage, or NaN if it has none."""
         branches = self.branches
         end_kv = self.buses.kv[np.stack([branches.from_bus, branches.to_bus])]
         from_current = np.fmin(*(math.sqrt(3) * end_kv * branches.max_end_a / 1000))
@@ -170,15 +170,15 @@ class Grid:
 
     @property
     def loop_count(self) -> int:
-        """With every branch closed, and a path between two sources counting as a loop."""
+        """The number of independent loops with every branch closed. A path between two sources counts as a loop."""
         return len(self.branches) - len(self.buses) + int(self.is_source.sum())
 
     def load_kw(self, buses: Flags) -> float:
-        """What the customers at these buses draw. A negative load is no customer."""
+        """The customer load at these buses. A negative load is generation, so it does not count."""
         return 1000 * float(self.buses.p_mw[buses].clip(0).sum())
 
     def islands(self, conducting: Flags | None = None) -> Ints:
-        """A label for each bus, equal where conducting branches (by default the closed ones) join them."""
+        """An island number for each bus. By default, the closed branches are the ones that conduct."""
         used = self.branches.closed if conducting is None else conducting
         ends = self.branches.from_bus[used], self.branches.to_bus[used]
         links = coo_array((np.ones(used.sum()), ends), shape=(len(self.buses),) * 2)

@@ -1,4 +1,4 @@
-"""The answer to a question that has a table for an answer."""
+"""The result of a study whose answer is a table, such as a switching plan or a Pareto front."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -19,13 +19,13 @@ class Listing(Generic[RowT]):
     summary: str
     rows: tuple[RowT, ...]
     feasible: bool = True
-    is_exact: bool = False  # proven complete or optimal throughout
+    is_exact: bool = False  # The whole table is proven to be complete or optimal.
 
     def to_dict(self) -> Json:
         return dict(to_plain(self))
 
     def table(self) -> pd.DataFrame:
-        """For people: lists are spelled out, and solutions left out."""
+        """The rows as a table to read. Lists become text, and the solutions are left out."""
         return pd.DataFrame(
             {
                 name: ", ".join(map(str, cell)) if isinstance(cell, list) else cell

@@ -1,4 +1,4 @@
-"""Frozen option sets that check themselves against their type hints, whatever they were typed into."""
+"""Frozen sets of options. Each value is converted to its type hint and checked, whether it came as JSON or text."""
 
 import math
 from collections.abc import Callable, Mapping
@@ -28,11 +28,11 @@ class Options:
         self.validate()
 
     def validate(self) -> None:
-        """Raise InputError for values that have the right type and make no sense."""
+        """Raise InputError for values that have the right type but make no sense."""
 
     @classmethod
     def of(cls, given: "Options | Mapping[str, Any] | None") -> Self:
-        """The options themselves, their JSON form, or None for the defaults."""
+        """Build the options from an instance, from their JSON form, or from None for the defaults."""
         if isinstance(given, cls):
             return given
         values = given.to_dict() if isinstance(given, Options) else {} if given is None else given
@@ -56,7 +56,7 @@ def require(holds: bool, message: str) -> None:
 
 
 def coerced(value: Any, hint: Any, name: str) -> Any:
-    """The value as its type hint wants it, or an InputError that calls it `name`."""
+    """Convert a value to its type hint. If that fails, raise an InputError that refers to it as `name`."""
     origin, arguments = get_origin(hint), get_args(hint)
     if hint == Id:
         return _id(value, name)

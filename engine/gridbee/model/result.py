@@ -64,8 +64,8 @@ class Result(Generic[SolutionT, DetailsT]):
     scenario: Json = field(default_factory=dict)
     details: DetailsT = field(default_factory=dict)  # type: ignore[assignment]  # an empty dictionary suits any problem
     notes: tuple[str, ...] = ()
-    history: tuple[tuple[int, float], ...] = ()  # (evaluations, best feasible objective) at each gain
-    checker: str = field(default="pandapower", compare=False, repr=False)  # what verified it
+    history: tuple[tuple[int, float], ...] = ()  # Each improvement adds (evaluations, best feasible objective).
+    checker: str = field(default="pandapower", compare=False, repr=False)  # This names what verified it.
     before: FlowState | None = field(default=None, compare=False, repr=False)
     after: FlowState | None = field(default=None, compare=False, repr=False)
 
@@ -91,6 +91,6 @@ class Result(Generic[SolutionT, DetailsT]):
         return f"{self.status.capitalize()}{bound}.{checked} {effort}"
 
     def to_dict(self) -> Json:
-        """The result format, as strict JSON data. The flows stay out: a solution recreates them."""
+        """The result as strict JSON data. The power flows are left out, because the solution recreates them."""
         stated = {spec.name: to_plain(getattr(self, spec.name)) for spec in fields(self) if spec.compare}
         return {"format": FORMAT, **stated, "gap": self.gap}

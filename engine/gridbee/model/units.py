@@ -2,7 +2,7 @@
 
 
 def power_format(typical_mw: float) -> tuple[float, str]:
-    """A factor on MW and a format with its unit, for powers of about this size."""
+    """Choose a unit for powers of about this size. Returns the factor from MW, and a format with the unit."""
     size_mw = abs(typical_mw)
     if size_mw >= 1:
         return 1.0, "{:,.3f} MW"

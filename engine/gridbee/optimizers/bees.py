@@ -47,13 +47,13 @@ class Colony:
         self.costs = search.score(self.bees)
 
     def choose_sites(self) -> NDArray[np.intp]:
-        """Rank the bees, and say where each came from."""
+        """Rank the bees, and return the row that each had before."""
         order = self.costs.argsort(kind="stable")
         self.bees, self.costs = self.bees[order], self.costs[order]
         return order
 
     def forage(self, reach: Vector | Population) -> NDArray[np.bool_]:
-        """Search every patch and scout anew, in one batch. Says which sites gained."""
+        """Search every patch and send out new scouts, in one batch. Returns which sites improved."""
         search, n, m = self._search, self._settings.n, self._settings.m
         recruits = search.steps(self.bees[self.site_of_recruit], reach, self._settings.guided_share)
         flown = np.concatenate((recruits, search.scouts(n - m)))
@@ -61,7 +61,8 @@ class Colony:
 
         fittest = np.lexsort((costs[: len(recruits)], self.site_of_recruit))[self._first_recruit]
         gained = costs[fittest] < self.costs[:m]
-        moved = np.flatnonzero(costs[fittest] <= self.costs[:m])  # a tie moves too, to cross level ground
+        # A site also moves on a tie, so that it can cross a plateau.
+        moved = np.flatnonzero(costs[fittest] <= self.costs[:m])
         self.bees[moved], self.costs[moved] = flown[fittest[moved]], costs[fittest[moved]]
         self.bees[m:], self.costs[m:] = flown[len(recruits) :], costs[len(recruits) :]
         return gained

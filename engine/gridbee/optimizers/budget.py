@@ -7,7 +7,7 @@ from gridbee.optimizers.clock import Clock
 
 CandidateT = TypeVar("CandidateT")
 UNLIMITED = 10**15
-MAX_RESERVE_S = 1.0  # a solve that takes longer is of a large network, and the clock can interrupt it
+MAX_RESERVE_S = 1.0  # A solve that takes longer is of a large network, and the clock can interrupt it.
 
 
 class Budget(Generic[CandidateT]):
@@ -19,9 +19,9 @@ class Budget(Generic[CandidateT]):
     def __init__(self, first: CandidateT, limit: int | None = None, clock: Clock | None = None) -> None:
         self.limit, self.clock = limit or UNLIMITED, clock or Clock()
         self.evaluations = 0
-        self.reserve = 0  # evaluations that are kept back for a later stage
+        self.reserve = 0  # These evaluations are kept back for a later stage.
         self.best, self.objective, self.violation = first, math.inf, math.inf
-        self.history: list[tuple[int, float]] = []  # (evaluations, best feasible objective) at each gain
+        self.history: list[tuple[int, float]] = []  # Each improvement adds (evaluations, best objective).
         self._last_solve_s = self._reserve_s = 0.0
 
     @property
@@ -71,7 +71,7 @@ class Budget(Generic[CandidateT]):
         return bool(is_better)
 
     def restart(self, first: CandidateT) -> None:
-        """Forget the best but not the spending, when the next stage scores candidates differently."""
+        """Forget the best candidate but keep the count, for a stage that scores candidates differently."""
         self.best, self.objective, self.violation, self.history = first, math.inf, math.inf, []
 
     def report(self, share: float, message: str = "", lower_bound: float | None = None) -> None:

@@ -28,7 +28,7 @@ class Progress:
 
 
 Watcher: TypeAlias = Callable[[Progress], None]
-"""Hears of progress. It cancels the run by raising, for instance `Cancelled`."""
+"""A function that receives progress reports. It cancels the run by raising, for instance `Cancelled`."""
 
 
 class Cancelled(Exception):
@@ -36,7 +36,7 @@ class Cancelled(Exception):
 
 
 class Clock:
-    """Starts when it is made. Long loops ask `expired` and call `report` often."""
+    """A clock starts when it is created. Long loops should check `expired` and call `report` often."""
 
     def __init__(self, limit_s: float | None = None, watcher: Watcher | None = None) -> None:
         self.limit_s = math.inf if limit_s is None else limit_s
@@ -45,7 +45,7 @@ class Clock:
         self._reported_s = -math.inf
 
     def default_limit(self, limit_s: float) -> None:
-        """Set a limit unless the user gave one: for methods that could otherwise run for hours."""
+        """Set a time limit unless the user gave one. This is for methods that could otherwise run for hours."""
         if math.isinf(self.limit_s):
             self.limit_s = limit_s
 
@@ -64,7 +64,7 @@ class Clock:
     def report(
         self, share: float, best: float | None = None, lower_bound: float | None = None, message: str = ""
     ) -> None:
-        """Tell the watcher, at most ten times a second."""
+        """Report progress to the watcher, at most ten times a second."""
         if self._watcher is None or self.elapsed_s - self._reported_s < REPORT_INTERVAL_S:
             return
         self._reported_s = self.elapsed_s

@@ -29,7 +29,7 @@ class DeSettings(Settings):
 
 
 class SuccessHistory:
-    """The means of the scale factors F and the crossover rates CR that lately brought gains."""
+    """The mean scale factors F and crossover rates CR of the recent generations that improved."""
 
     def __init__(self, size: int, rng: np.random.Generator) -> None:
         self._rng = rng
@@ -37,14 +37,14 @@ class SuccessHistory:
         self._oldest = 0
 
     def draw(self, count: int) -> tuple[Vector, Vector]:
-        """F from a Cauchy distribution cut off at 0, and CR from a normal one."""
+        """Draw F from a Cauchy distribution that is cut off at 0, and CR from a normal distribution."""
         mean_f, mean_cr = self._means[self._rng.integers(len(self._means), size=count)].T
         angle = self._rng.uniform(np.arctan(-mean_f / RATE_SPREAD), np.pi / 2)
         scale = np.clip(mean_f + RATE_SPREAD * np.tan(angle), 1e-9, 1)
         return scale, np.clip(self._rng.normal(mean_cr, RATE_SPREAD), 0, 1)
 
     def learn(self, scale: Vector, crossover: Vector, gains: Vector) -> None:
-        """Remember the Lehmer means of the successful rates, weighted by gain."""
+        """Remember the Lehmer means of the successful rates, weighted by the improvement that each gave."""
         weights = gains / gains.max()
         self._means[self._oldest] = [weights @ rate**2 / max(weights @ rate, 1e-300) for rate in (scale, crossover)]
         self._oldest = (self._oldest + 1) % len(self._means)
@@ -83,7 +83,7 @@ def _mutants(
     donors = pool[(others + rng.integers(1, len(pool), size=size)) % len(pool)]
     mutants = ranked + scale[:, None] * (leaders - ranked + ranked[others] - donors)
     inside = np.clip(mutants, search.lower, search.upper)
-    return np.where(inside == mutants, mutants, (inside + ranked) / 2)  # halfway to a bound that was crossed
+    return np.where(inside == mutants, mutants, (inside + ranked) / 2)  # A mutant stops halfway to a bound it crossed.
 
 
 def _crossed(members: Population, mutants: Population, crossover: Vector, search: Search) -> Population:

@@ -44,7 +44,7 @@ def _offspring(members: Population, costs: Vector, rng: np.random.Generator, set
 
 def _mutated(children: Population, search: Search, settings: GaSettings) -> Population:
     rng = search.rng
-    reach = search.span * 10 ** rng.uniform(-3, -0.5, (len(children), 1))  # coarse and fine nudges alike
+    reach = search.span * 10 ** rng.uniform(-3, -0.5, (len(children), 1))  # Mutations are of many sizes.
     nudged = search.plain_steps(children, np.maximum(reach, 1.5 * search.whole))
     draws = rng.random(children.shape)
     genes = np.where(draws < settings.mutation * settings.creep, nudged, search.scouts(len(children)))

@@ -39,7 +39,7 @@ class ImprovedBeesSettings(BeesSettings):
 
 
 def patch_factor(idle: NDArray[np.int64], settings: ImprovedBeesSettings) -> Vector:
-    """A patch as a multiple of ngh, after so many iterations without gain."""
+    """The size of a patch as a multiple of ngh, after this many iterations without improvement."""
     shrunk = -np.maximum(idle - settings.rep_nshr, 0)
     return 1 + np.where(idle <= settings.rep_nenh, shrunk, idle - settings.rep_nenh) * (settings.sc / 100)
 

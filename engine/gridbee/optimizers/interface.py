@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 Vector: TypeAlias = NDArray[np.float64]
 Population: TypeAlias = NDArray[np.float64]
-"""One C-contiguous row a candidate."""
+"""A C-contiguous array with one row per candidate."""
 
 
 class Kind(IntEnum):

@@ -16,14 +16,14 @@ from gridbee.optimizers.search import Search
 
 
 @dataclass(frozen=True, eq=False)
-class Outcome:
+class SearchResult:
     """The best candidate scored: the cheapest feasible one, or else the one that violates least."""
 
     best: Vector
     objective: float
     violation: float
     evaluations: int
-    history: tuple[tuple[int, float], ...]  # (evaluations, best feasible objective) at each gain
+    history: tuple[tuple[int, float], ...]  # Each improvement adds (evaluations, best feasible objective).
     parameters: dict[str, Any]
 
 
@@ -35,7 +35,7 @@ def optimize(
     seed: int,
     parameters: Mapping[str, Any] | None = None,
     clock: Clock | None = None,
-) -> Outcome:
+) -> SearchResult:
     """Score `budget` candidates, or fewer if the clock runs out. Without a time limit, a seed repeats exactly."""
     if method not in OPTIMIZERS:
         raise ParameterError(f"There is no optimizer {method!r}. The optimizers are {', '.join(OPTIMIZERS)}.")
@@ -47,6 +47,6 @@ def optimize(
     spent = Budget(problem.space.lower.copy(), 1 if has_one_point else budget, clock)
     with suppress(BudgetSpent):
         optimizer.run(Search(problem, Evaluator(problem, spent), np.random.default_rng(seed)), settings)
-    return Outcome(
+    return SearchResult(
         spent.best, spent.objective, spent.violation, spent.evaluations, tuple(spent.history), asdict(settings)
     )

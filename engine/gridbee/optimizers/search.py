@@ -7,7 +7,7 @@ from gridbee.optimizers.interface import Kind, Population, SearchProblem, Vector
 
 
 class Search:
-    """One run's random generator and space. A method loops for ever: `score` ends it when the budget is spent."""
+    """One run's random generator and search space. An optimizer loops until `score` raises `BudgetSpent`."""
 
     def __init__(self, problem: SearchProblem, evaluator: Evaluator, rng: np.random.Generator) -> None:
         space = problem.space
@@ -21,8 +21,8 @@ class Search:
         self._guided_moves = problem.guided_moves
         self._choice = space.kinds == Kind.CHOICE
         self._any_whole, self._any_choice = bool(self.whole.any()), bool(self._choice.any())
-        # However small the patch, about one whole-number variable takes a step.
-        self._least_reach = self.whole * min(1.0, 2 / max(1, self.whole.sum()))
+        # However small the patch is, about one integer variable takes a step.
+        self._min_reach = self.whole * min(1.0, 2 / max(1, self.whole.sum()))
 
     @property
     def guided(self) -> bool:
@@ -38,39 +38,42 @@ class Search:
         return self.lower + (np.floor(offsets, out=offsets, where=self.whole) if self._any_whole else offsets)
 
     def first_population(self, count: int) -> Population:
-        """The problem's own starting points, then scouts."""
+        """The problem's own starting points, filled up with random candidates."""
         population = self.scouts(count)
         if self._start is not None:
             population[: len(self._start)] = self._start[:count]
         return population
 
     def snap(self, points: Population) -> Population:
-        """Points brought into the space. Whole numbers round up or down at random, so that short steps count."""
+        """Clip points to the bounds. Integers are rounded up or down at random, so that short steps have an effect."""
         if self._any_whole:
             points = np.where(self.whole, np.floor(points + self.rng.random(points.shape)), points)
         return np.minimum(np.maximum(points, self.lower), self.upper)
 
     def reach(self, size: float) -> Vector:
-        """Half the width of a patch. A size under 1 is a share of each range; from 1 up, it is in steps or units."""
+        """Half the width of a patch.
+
+        A size below 1 is a share of each range. A larger one is in the variable's units.
+        """
         return size * self.span if size < 1 else np.minimum(size, self.span)
 
     def plain_steps(self, centres: Population, reach: Vector | Population, variables: float = np.inf) -> Population:
-        """A uniform draw from the patch around each row, in about that many of its variables."""
+        """Draw a neighbour uniformly from the patch around each row, changing about the given number of variables."""
         steps = self.rng.uniform(-1, 1, centres.shape)
         if variables < self.dimensions:
             draws = self.rng.random(centres.shape)
             moving = (draws < variables / self.dimensions) | (draws == draws.min(axis=1, keepdims=True))
             steps *= moving * np.maximum(reach, 1.5 * self.whole)
         else:
-            steps *= np.maximum(reach, self._least_reach)
+            steps *= np.maximum(reach, self._min_reach)
         points = centres + steps
-        if self._any_choice:  # a list of choices has no ends
+        if self._any_choice:  # Choices have no order, so a step wraps around the list.
             rounded = np.floor(points + self.rng.random(points.shape))
             points = np.where(self._choice, self.lower + (rounded - self.lower) % (self.span + 1), points)
         return self.snap(points)
 
     def guided_steps(self, centres: Population) -> Population:
-        """The problem's own step from each row."""
+        """Apply the problem's own move to each row."""
         if self._guided_moves is None or not len(centres):
             return centres
         return np.ascontiguousarray(self._guided_moves(centres, self.rng), dtype=np.float64)
@@ -78,7 +81,7 @@ class Search:
     def steps(
         self, centres: Population, reach: Vector | Population, guided_share: float, variables: float = np.inf
     ) -> Population:
-        """A neighbour of each row: the problem's own for a share of them, if it has any, and else a plain one."""
+        """Make a neighbour of each row. A share of them use the problem's guided moves, and the rest plain steps."""
         if not self.guided or guided_share == 0:
             return self.plain_steps(centres, reach, variables)
         if guided_share == 1:

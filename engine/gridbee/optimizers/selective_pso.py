@@ -11,7 +11,7 @@ from gridbee.optimizers.settings import setting
 
 @dataclass(frozen=True)
 class SelectivePsoSettings(SwarmSettings):
-    """The paper gives no values. The velocity is the position here, so it needs a long memory and gentle pulls."""
+    """The paper gives no values. The velocity decides the position, so it needs high inertia and weak attraction."""
 
     w_start: float = setting(1.0, 0, 2, "Inertia at the start")
     w_end: float = setting(0.9, 0, 2, "Inertia when the budget is spent")

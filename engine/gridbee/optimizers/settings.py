@@ -29,7 +29,7 @@ def refining_share_setting(default: float) -> Any:
 
 @dataclass(frozen=True)
 class Settings:
-    """Values may arrive as text, from a command line."""
+    """An optimizer's parameters. Values may arrive as text from a command line."""
 
     def __post_init__(self) -> None:
         for spec in fields(self):
@@ -40,7 +40,7 @@ class Settings:
         """Raise ParameterError for values that contradict each other."""
 
     def require_order(self, *names: str) -> None:
-        """Each of the named parameters is at most the next."""
+        """Require that each of the named parameters is no greater than the next."""
         for smaller, larger in pairwise(names):
             if getattr(self, smaller) > getattr(self, larger):
                 raise ParameterError(
@@ -49,7 +49,7 @@ class Settings:
 
     @classmethod
     def of(cls, given: Mapping[str, Any] | None) -> Self:
-        """The defaults, with these values in their place."""
+        """Start from the defaults, and override them with these values."""
         known = [spec.name for spec in fields(cls)]
         for name in given or {}:
             if name not in known:

@@ -1,4 +1,4 @@
-"""The step of the methods that walk from point to point: a few variables at a time, less far as the run goes on."""
+"""The step of annealing and tabu search. It changes a few variables at a time, and shrinks as the run goes on."""
 
 from dataclasses import dataclass
 

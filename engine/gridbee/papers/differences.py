@@ -79,7 +79,7 @@ def _own_method(paper: Paper, outcome: ExperimentRun) -> str:
 
 
 def _ranking(outcome: ExperimentRun) -> Iterator[str]:
-    """Where the paper ranks several methods by their means."""
+    """Compare our ranking with the paper's, if the paper gives the means of several methods."""
     means = {
         row.printed.label: (row.printed.mean, row.rerun.mean)
         for row in outcome.rows

@@ -13,7 +13,7 @@ _PRINTED_LANE, _RERUN_LANE = -0.16, 0.16
 
 
 def experiment_chart(paper: Paper, outcome: ExperimentRun) -> go.Figure:
-    """A line for each method that was rerun. An infeasible recomputation has no place on the axis."""
+    """Draw a row for each method that was rerun. A printed solution that is infeasible is not drawn."""
     rows = [row for row in outcome.rows if row.rerun is not None]
     height = _FRAME_HEIGHT + _ROW_HEIGHT * max(len(rows), 2)
     figure = new_figure(text(f"{paper.figure}, {paper.unit}"), height=height, showlegend=True)
@@ -41,7 +41,7 @@ def experiment_chart(paper: Paper, outcome: ExperimentRun) -> go.Figure:
     labels = [row.printed.label for row in rows]
     figure.update_yaxes(tickvals=list(range(len(rows))), ticktext=labels, range=ends, showgrid=False)
     drawn = [value for trace in figure.data for value in trace.x]
-    margin = max(0.04 * (max(drawn) - min(drawn)), 10**-paper.decimals)  # or a line may hide on the axis
+    margin = max(0.04 * (max(drawn) - min(drawn)), 10**-paper.decimals)  # A line at the edge would hide on the axis.
     figure.update_xaxes(range=[min(drawn) - margin, max(drawn) + margin])
     return figure.update_xaxes(tickformat=",~f", hoverformat=f",.{paper.decimals}f", showgrid=True)
 

@@ -1,4 +1,4 @@
-"""A printed solution put through `check`, and read in the figures that its paper prints."""
+"""Checking a printed solution, and expressing the result in the figures that its paper prints."""
 
 import numpy as np
 

@@ -44,7 +44,7 @@ def _outcome(paper: Paper, experiment: Experiment, limits: RerunLimits, watcher:
 
 
 def _part(watcher: Watcher | None, at: int, parts: int, title: str) -> Watcher | None:
-    """Reports one of several equal parts as progress of the whole."""
+    """Make a watcher that reports one of several equal parts as progress of the whole."""
     if watcher is None:
         return None
     return lambda progress: watcher(Progress((at + progress.share) / parts, message=f"{title}: {progress.message}"))

@@ -13,7 +13,7 @@ FORMAT = 1
 
 @dataclass(frozen=True, kw_only=True)
 class Recomputed:
-    """A printed solution, as `check` finds it. `others` answer the claim's, and add what explains a difference."""
+    """A printed solution as `check` finds it. `others` has the claim's other figures and what explains them."""
 
     value: float | None
     feasible: bool

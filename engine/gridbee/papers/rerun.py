@@ -17,7 +17,7 @@ from gridbee.studies.comparison.results import Trial
 from gridbee.studies.comparison.trials import REFERENCE, Study, Task, run_here
 
 Reader = Callable[[Trial], float | None]
-"""A trial's answer in the paper's own figure, or None unless it is feasible."""
+"""Converts a trial's answer to the figure that the paper prints. It gives None for an infeasible trial."""
 
 _ROUNDING = 1e-9
 
@@ -33,7 +33,7 @@ def run_methods(experiment: Experiment, plan: TrialPlan, workers: int, clock: Cl
 
 
 def _trials(experiment: Experiment, plan: TrialPlan, workers: int, clock: Clock) -> list[Trial]:
-    """`auto` first, and then the trials in order."""
+    """Run `auto` and all the trials. `auto` comes first in the list."""
     study = Study(
         problem=experiment.problem,
         case=load(experiment.case),
@@ -92,7 +92,8 @@ def _best(experiment: Experiment, reference: Trial, trials: Sequence[Trial], rea
         value=read(best),
         method=best.method,
         status=status,
-        lower_bound=None if experiment.is_weighted else reference.lower_bound,  # that bounds the sum, not the loss
+        # A weighted sum's bound is not the loss's.
+        lower_bound=None if experiment.is_weighted else reference.lower_bound,
         solution=best.solution,
     )
 

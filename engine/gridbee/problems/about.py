@@ -10,16 +10,17 @@ RESOURCE_COLUMNS = "resource bus type p_mw q_mvar p_min p_max q_min q_max contro
 class About:
     """Each problem's package holds one as `ABOUT`. Its `problem` and `figures` modules are imported when first used."""
 
-    class_name: str  # of the `Problem` in its `problem` module
+    class_name: str  # This is the `Problem` subclass in its `problem` module.
     title: str
     icon: str
     question: str
     purpose: str
-    example_case: str  # a small bundled case, for templates and for warming up
+    example_case: str  # A small bundled case serves for templates and for warming up.
     needs: str = "a network with buses and branches"
-    checker: str = "pandapower"  # what verifies its answers
+    checker: str = "pandapower"  # This names what verifies its answers.
     template_columns: Mapping[str, str] = field(
         default_factory=dict
-    )  # empty columns that each table of a template gets
-    any_scenario: Mapping[str, object] = field(default_factory=dict)  # one that suits every case of the right kind
+    )  # Each table of a template gets these empty columns.
+    # This scenario suits every case of the right kind.
+    any_scenario: Mapping[str, object] = field(default_factory=dict)
     has_outage_screen: bool = False

@@ -91,10 +91,10 @@ class Problem(ABC, Generic[CaseT, ScenarioT]):
 
     @abstractmethod
     def answer(self, candidate: Vector, guided: bool) -> Mapping[str, Any]:
-        """The solution, in the case's own ids, that a scored candidate of that landscape stands for."""
+        """The solution, in the case's own ids, that a scored candidate of that search problem stands for."""
 
     def concluded(self, answer: Answer) -> Answer:
-        """An optimizer's answer with what the problem knows beyond the landscape, such as a better present state."""
+        """Improve an optimizer's answer with what only the problem knows, such as a better present state."""
         return answer
 
     @abstractmethod

@@ -34,71 +34,71 @@ class Attempt:
 
 
 def solved_result(
-    posed: AnyProblem,
+    problem: AnyProblem,
     request: Request | None = None,
     parameters: Mapping[str, Any] | None = None,
     watcher: Watcher | None = None,
 ) -> Result:
     request = request or Request()
-    return verified_result(posed, request, attempt(posed, request, parameters, watcher))
+    return verified_result(problem, request, attempt(problem, request, parameters, watcher))
 
 
-def checked_result(posed: AnyProblem, solution: Json) -> Result:
-    verdict = posed.verify(solution)
+def checked_result(problem: AnyProblem, solution: Json) -> Result:
+    verdict = problem.verify(solution)
     status = Status.FEASIBLE if _is_feasible(verdict) else Status.INFEASIBLE
     claim = Attempt(Answer(verdict.solution, verdict.objective, status), 0.0, None)
-    return _result(posed, Request(method="check"), claim, verdict, status, verified=True)
+    return _result(problem, Request(method="check"), claim, verdict, status, verified=True)
 
 
 def attempt(
-    posed: AnyProblem, request: Request, parameters: Mapping[str, Any] | None = None, watcher: Watcher | None = None
+    problem: AnyProblem, request: Request, parameters: Mapping[str, Any] | None = None, watcher: Watcher | None = None
 ) -> Attempt:
     """Run the search alone."""
     method = request.method
     require(method in METHODS, f"There is no method {method!r}. The methods are {listed(METHODS)}.")
     require(method in OPTIMIZERS or not parameters, f"The method {method} takes no parameters.")
     guided = request.moves == "guided"
-    settings = _settings(posed, method, guided, dict(parameters or {})) if method in OPTIMIZERS else {}
-    posed.warm_up(method)
+    settings = _settings(problem, method, guided, dict(parameters or {})) if method in OPTIMIZERS else {}
+    problem.warm_up(method)
     clock = Clock(request.time_limit_s, watcher)
     if method not in OPTIMIZERS:
-        answer = (posed.auto if method == "auto" else posed.exact)(Effort(request.seed, request.budget, clock))
+        answer = (problem.auto if method == "auto" else problem.exact)(Effort(request.seed, request.budget, clock))
         return Attempt(answer, clock.elapsed_s, request.budget)
-    budget = request.budget or posed.default_budget
+    budget = request.budget or problem.default_budget
     try:
         outcome = optimize(
-            method, posed.search_problem(guided), budget=budget, seed=request.seed, parameters=settings, clock=clock
+            method, problem.search_problem(guided), budget=budget, seed=request.seed, parameters=settings, clock=clock
         )
     except ParameterError as error:
         raise InputError(str(error)) from None
     seconds = clock.elapsed_s
     answer = Answer(
-        posed.answer(outcome.best, guided),
+        problem.answer(outcome.best, guided),
         outcome.objective if math.isfinite(outcome.objective) else None,
         Status.BEST_FOUND if outcome.violation == 0 else Status.NONE_FOUND,
         evaluations=outcome.evaluations,
         history=outcome.history,
     )
-    return Attempt(posed.concluded(answer), seconds, budget, outcome.parameters)
+    return Attempt(problem.concluded(answer), seconds, budget, outcome.parameters)
 
 
-def _settings(posed: AnyProblem, method: str, guided: bool, given: Json) -> Json:
+def _settings(problem: AnyProblem, method: str, guided: bool, given: Json) -> Json:
     preset = given.pop("preset", None)
-    defaults = posed.parameters(method, None if preset is None else str(preset), guided)
+    defaults = problem.parameters(method, None if preset is None else str(preset), guided)
     if defaults is None:
-        names = listed(list(posed.presets(method)))
+        names = listed(list(problem.presets(method)))
         raise InputError(f"{method} has no preset {preset!r} for this problem. Its presets: {names}.")
     return {**defaults, **given}
 
 
-def verified_result(posed: AnyProblem, request: Request, tried: Attempt) -> Result:
+def verified_result(problem: AnyProblem, request: Request, tried: Attempt) -> Result:
     """The attempt's solution recomputed, with the status that the recomputation supports."""
     answer = tried.answer
     if answer.solution:
-        verdict = posed.verify(dict(answer.solution))
+        verdict = problem.verify(dict(answer.solution))
     else:
         verdict = Verdict({}, None, (), answer.violations[0].message if answer.violations else "No solution was found.")
-    if (present := _better_present_state(posed, verdict)) is not None:
+    if (present := _better_present_state(problem, verdict)) is not None:
         answer, verdict = _unchanged(answer, verdict, present), present
         tried = replace(tried, answer=answer)
     feasible = _is_feasible(verdict)
@@ -110,16 +110,16 @@ def verified_result(posed: AnyProblem, request: Request, tried: Attempt) -> Resu
         status = Status.PROVEN_OPTIMAL
     else:
         status = Status.LOCAL_OPTIMUM if answer.status == Status.LOCAL_OPTIMUM else Status.BEST_FOUND
-    return _result(posed, request, tried, verdict, status, verified)
+    return _result(problem, request, tried, verdict, status, verified)
 
 
-def _better_present_state(posed: AnyProblem, verdict: Verdict) -> Verdict | None:
+def _better_present_state(problem: AnyProblem, verdict: Verdict) -> Verdict | None:
     """A search can miss the present settings: they may lie between its steps, or its budget may end first."""
     if (initial := verdict.present_objective) is None:
         return None
     if _is_feasible(verdict) and (verdict.objective or 0) <= initial + 1e-7 * abs(initial):
         return None
-    present = posed.verify(dict(posed.do_nothing()))
+    present = problem.verify(dict(problem.do_nothing()))
     return present if _is_feasible(present) else None
 
 
@@ -158,7 +158,7 @@ def _is_proven(objective: float | None, bound: float | None) -> bool:
 
 
 def _result(
-    posed: AnyProblem, request: Request, tried: Attempt, verdict: Verdict, status: Status, verified: bool
+    problem: AnyProblem, request: Request, tried: Attempt, verdict: Verdict, status: Status, verified: bool
 ) -> Result:
     answer, feasible = tried.answer, _is_feasible(verdict)
     bound, notes = answer.lower_bound, [*answer.notes, *verdict.notes]
@@ -166,7 +166,7 @@ def _result(
         # Above a feasible point, a bound is either rounding or wrong.
         bound = verdict.objective if agree(bound, verdict.objective) else None
     if not verified:
-        claimed = "no objective" if answer.objective is None else f"{answer.objective:.8g} {posed.unit}"
+        claimed = "no objective" if answer.objective is None else f"{answer.objective:.8g} {problem.unit}"
         notes.append(f"The search ({claimed}, {answer.status}) and the independent check disagree. Shown is the check.")
     if (real := with_real_loads(verdict.after)) is not None:
         notes.append(real.note)
@@ -176,15 +176,15 @@ def _result(
     if not feasible and request.method != "check" and verdict.next_steps:
         notes.append(f"{NEXT_STEPS} {' '.join(verdict.next_steps)}")
     return Result(
-        problem=posed.name,
-        case=posed.case.name,
+        problem=problem.name,
+        case=problem.case.name,
         method=request.method,
         seed=request.seed,
         status=status,
         feasible=feasible,
         verified=verified,
         objective=verdict.objective,
-        unit=posed.unit,
+        unit=problem.unit,
         initial_objective=verdict.initial_objective,
         lower_bound=bound,
         violations=() if feasible else tuple(dict.fromkeys((*answer.violations, *verdict.violations))),
@@ -196,11 +196,11 @@ def _result(
         budget=tried.budget,
         time_limit_s=request.time_limit_s,
         parameters=tried.parameters,
-        scenario=posed.scenario.to_dict(),
+        scenario=problem.scenario.to_dict(),
         details=to_plain({**verdict.details, **answer.details}),
         notes=tuple(notes),
         history=answer.history,
-        checker=about(posed.name).checker,
+        checker=about(problem.name).checker,
         before=verdict.before,
         after=verdict.after,
     )

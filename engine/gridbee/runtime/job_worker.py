@@ -21,7 +21,7 @@ def send(pipe: IO[bytes], message: Any) -> None:
 
 
 def main() -> None:
-    # Both pipes move aside, so that neither a solver's printing nor a child process can touch them.
+    # Both pipes get new descriptors, so that a solver's printing or a child process cannot write into them.
     orders, replies = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     os.dup2(2, 1)

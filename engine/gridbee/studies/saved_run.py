@@ -45,7 +45,7 @@ class SavedRun:
     versions: Json
 
     def repeat(self, time_limit_s: float | None = None, watcher: Watcher | None = None) -> Result:
-        """Solve it again as it was solved. A run that ended on its time limit may end elsewhere."""
+        """Solve the case again with the same settings. A run that ended on its time limit may give another answer."""
         old = self.result
         if old.method == "check":
             return check(old.problem, self.case, old.solution, old.scenario)
@@ -162,7 +162,7 @@ def _earlier_answer(case: Grid, stored: Result, watcher: Watcher | None) -> Resu
 
 def _with_proof_checked(case: Grid, stored: Result, watcher: Watcher | None) -> Result:
     """A short search looks for an answer that the stored proof or bound rules out."""
-    with suppress(InputError):  # its scenario is refused today, which repeating the run explains
+    with suppress(InputError):  # If the scenario is refused today, repeating the run explains why.
         today = solve(stored.problem, case, stored.scenario, time_limit_s=_PROOF_CHECK_S, watcher=watcher)
         bound = stored.lower_bound if stored.feasible else math.inf
         found = today.objective if today.feasible else None

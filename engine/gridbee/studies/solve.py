@@ -26,7 +26,11 @@ def solve(
     parameters: Mapping[str, Any] | None = None,
     watcher: Watcher | None = None,
 ) -> Result:
-    """Solve one of the four problems. `parameters` are the optimizer's; `preset` among them names a paper's set."""
+    """Solve "reconfiguration", "dispatch", "reactive" or "facts" on a case, and verify the answer.
+
+    `method` is "auto", "exact" or an optimizer's name. `budget` limits the number of evaluations. `parameters` go to
+    the optimizer, and `{"preset": "paper"}` chooses a paper's values. Bad input raises `InputError`.
+    """
     request = Request.of(
         {"method": method, "seed": seed, "budget": budget, "time_limit_s": time_limit_s, "moves": moves}
     )

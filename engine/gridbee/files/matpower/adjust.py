@@ -16,9 +16,9 @@ from gridbee.model.flow_state import FlowState
 from gridbee.model.grid import Grid
 from gridbee.model.types import Flags, Floats
 
-_COUPLER_X_PU = 1e-6  # MATPOWER divides by a branch's impedance
-_JUST_ABOVE_ZERO_MW = 1e-9  # a PMAX of exactly 0 makes a unit with a negative PMIN a dispatchable load
-_POWER_FACTOR_TOLERANCE_MVAR = 5e-5  # MATPOWER refuses a dispatchable load that is further from its power factor
+_COUPLER_X_PU = 1e-6  # MATPOWER divides by a branch's impedance, so a coupler cannot have none.
+_JUST_ABOVE_ZERO_MW = 1e-9  # A PMAX of exactly 0 makes a unit with a negative PMIN a dispatchable load.
+_POWER_FACTOR_TOLERANCE_MVAR = 5e-5  # MATPOWER refuses a dispatchable load further from its power factor.
 
 
 @dataclass(frozen=True)
@@ -125,7 +125,7 @@ def _fixed_outputs(grid: Grid, case: _Matrices) -> list[str]:
 
 def _branches(grid: Grid, state: FlowState | None, case: _Matrices) -> list[str]:
     branches, rated_mva = grid.branches, grid.rated_mva
-    if state is not None:  # above the rated voltage, the rated current carries more than the rated MVA
+    if state is not None:  # Above the rated voltage, the rated current carries more than the rated MVA.
         rated_mva = np.where(state.loading <= 1, np.maximum(rated_mva, state.flow_mva), rated_mva)
     by_current = np.isfinite(branches.max_end_a).any(axis=0) & np.isfinite(rated_mva)
     case.put("RATE_A", by_current, rated_mva)

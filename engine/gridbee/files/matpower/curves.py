@@ -1,15 +1,15 @@
-"""Between capability curves and MATPOWER's form of them: one straight line each for the least and the most Q."""
+"""Converting capability curves to and from MATPOWER's form, which has one straight line for each Q limit."""
 
 import numpy as np
 
 from gridbee.model.elements import CapabilityCurve, Generators
 from gridbee.model.types import Flags, Floats
 
-_FAR_MW = 1e5  # how far a curve is extended for a generator without a limit on P
+_FAR_MW = 1e5  # A curve is extended this far for a generator without a limit on P.
 
 
 def extended_curve(one: tuple[float, ...], other: tuple[float, ...], p_min: float, p_max: float) -> CapabilityCurve:
-    """The lines through two points of (MW, least, most), over the range of P or as far as where they meet."""
+    """Extend the lines through two points of (MW, Q min, Q max) over the range of P, or until they meet."""
     first, last = np.array(sorted((one, other)))
     first_width, last_width = first[2] - first[1], last[2] - last[1]
     if first[0] == last[0] or max(first_width, last_width) <= 0:
@@ -39,7 +39,7 @@ def curve_columns(units: Generators) -> Floats:
 
 
 def is_straight(units: Generators) -> Flags:
-    """The units whose curve MATPOWER can hold whole, and those without a curve."""
+    """Mark the units that have no curve, or one that MATPOWER can represent exactly."""
     return np.array(
         [
             not curve or (len(curve) == 2 and curve[0][0] <= p_min and p_max <= curve[1][0] and _has_area(curve))

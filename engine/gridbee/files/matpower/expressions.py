@@ -1,4 +1,4 @@
-"""The little of MATLAB's arithmetic that case files use. Every number is a two-dimensional array."""
+"""The small part of MATLAB's arithmetic that case files use. Every number is a two-dimensional array."""
 
 import math
 import re
@@ -39,7 +39,7 @@ _RANGES = 3
 
 
 class NotUnderstood(Exception):
-    """The message says what."""
+    """The code uses MATLAB that this reader does not know. The message names the construct."""
 
 
 @dataclass(frozen=True)
@@ -110,7 +110,7 @@ class Expression:
         self._expect("")
 
     def subscripts(self, of: Any) -> list[Any]:
-        """What stands in the parentheses that come next, after a matrix or a function."""
+        """Parse the arguments in the parentheses that follow a matrix or a function."""
         outer, found = (self._in_matrix, self._end), list[Any]()
         self._expect("(")
         self._in_matrix = False
@@ -220,7 +220,7 @@ class Expression:
             return np.array([[_CONSTANTS[name]]])
         if name in _FUNCTIONS and is_called:
             arguments = [_number(argument) for argument in self.subscripts(None)]
-            # A second argument would be numpy's place for the output.
+            # NumPy would take a second argument as the array to write its output into.
             if isinstance(_FUNCTIONS[name], np.ufunc) and len(arguments) > 1:
                 raise NotUnderstood(f"{name} takes one argument")
             return np.atleast_2d(_FUNCTIONS[name](*arguments))

@@ -1,4 +1,4 @@
-"""Our own matrices in a MATPOWER file, which keep what the format cannot hold. Both directions are here."""
+"""Writing and reading our own matrices in a MATPOWER file, which keep what the format cannot hold."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -18,7 +18,7 @@ from gridbee.model.grid import Grid
 from gridbee.model.types import Floats, Ints
 
 _RATINGS = ("max_a", "rating_mva", "max_from_a", "max_to_a")
-_FIRST_BRANCH_COLUMNS = 5  # the width of gridbee_branch in the earliest exports
+_FIRST_BRANCH_COLUMNS = 5  # This is the width of gridbee_branch in the earliest exports.
 _MAY_BE_EMPTY = (
     *("V_MIN", "V_MAX", "Q_PER_P", "HELD_TO_MW"),
     *("TAP_MIN", "TAP_MAX", "TAP_STEP", "TAP_MIN_POSITION", "TAP_MAX_POSITION"),
@@ -26,7 +26,7 @@ _MAY_BE_EMPTY = (
 
 
 def extra_matrices(grid: Grid, bus_numbers: Ints) -> dict[str, Floats]:
-    """Only those that say something."""
+    """Build our own matrices. One that would hold only defaults is left out."""
     buses, units, branches = grid.buses, grid.generators, grid.branches
     matrices = {}
     for field, table, blank in (

@@ -70,7 +70,7 @@ def _with_curves(units: Generators, gen: Table) -> Generators:
             unusable.append(units.ids[row])
             continue
         curves[row] = curve
-        # Beyond the point where the lines meet, no Q is possible, and so that P is not either.
+        # No Q is possible beyond the point where the lines meet, so the range of P ends there.
         if curve[0][1] == curve[0][2]:
             p_min[row] = max(p_min[row], curve[0][0])
         if curve[1][1] == curve[1][2]:

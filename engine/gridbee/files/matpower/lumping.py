@@ -1,4 +1,4 @@
-"""What a MATPOWER branch cannot hold, as shunts at its buses."""
+"""Turning the admittances that a MATPOWER branch cannot hold into shunts at its buses."""
 
 import numpy as np
 

@@ -37,7 +37,7 @@ def _walk(elements: memoryview, order: str) -> None:
     at = count = 0
     while at < len(elements):
         kind, size = struct.unpack_from(f"{order}II", elements, at)
-        if kind >> 16:  # a small element, packed into its tag
+        if kind >> 16:  # A small element is packed into its tag.
             kind, size = kind & 0xFFFF, 0
         body = elements[at + 8 : at + 8 + size]
         if kind not in _DATA_TYPES or len(body) < size:

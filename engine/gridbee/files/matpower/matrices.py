@@ -21,7 +21,7 @@ class CaseFile:
     findings: Findings
 
     def matrix(self, name: str) -> Floats:
-        """Empty where the file has no such field."""
+        """Return a field as a matrix, which is empty if the file has no such field."""
         try:
             matrix = np.atleast_2d(np.asarray(self.fields.values.get(name, ())))
             if matrix.ndim == 2 and matrix.dtype.kind in "fiub":
@@ -50,13 +50,13 @@ class CaseFile:
         return table
 
     def present(self, name: str, columns: Mapping[str, int]) -> dict[str, int]:
-        """Those of the columns that the matrix is wide enough to have."""
+        """Return those of the named columns that the matrix is wide enough to have."""
         width = self.matrix(name).shape[1]
         return {column: number for column, number in columns.items() if number <= width}
 
     @property
     def is_version_1(self) -> bool:
-        """As MATPOWER's loadcase decides it."""
+        """Recognise version 1 of the format in the same way as MATPOWER's loadcase."""
         stated = str(np.squeeze(np.asarray(self.fields.values.get("version", ""), dtype=object))).strip()
         if stated.removesuffix(".0") in ("1", "2"):
             return stated.startswith("1")

@@ -43,7 +43,7 @@ def read_mat(place: str, name: str, content: bytes) -> Grid:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
             variables = loadmat(io.BytesIO(content), simplify_cells=True)
-    except Exception:  # SciPy has no one error for a damaged file
+    except Exception:  # SciPy raises many kinds of error for a damaged file.
         raise InputError([Fault(UNREADABLE, place)]) from None
     structs = [value for value in variables.values() if isinstance(value, dict) and "bus" in value]
     if len(structs) > 1:
@@ -81,7 +81,7 @@ def _name_unused_fields(file: CaseFile) -> None:
         if not (isinstance(value, np.ndarray) and value.size == 0)
     }
     unused = filled - {*NEEDED, *_DESCRIPTIVE_FIELDS, *_RESULT_FIELDS}
-    if not file.fields.is_struct:  # a script's own variables lie among the case's
+    if not file.fields.is_struct:  # A script's own variables cannot be told apart from the case's.
         unused &= {"A", "N"}
     if unused:
         file.findings.assumptions.append(
@@ -187,7 +187,7 @@ def _with_sources(place: str, grid: Grid, isolated: Flags, findings: Findings) -
     if not generators.in_service.all():
         findings.assumptions.append(f"Out of service: generator {listed(generators.ids_at(~generators.in_service))}.")
     holding = can_regulate & (kinds[generators.bus] != BusKind.PQ)
-    # Where generators on one bus disagree, MATPOWER's last assignment stands.
+    # If generators on one bus have different set points, the last one counts, as in MATPOWER.
     held = dict(zip(generators.bus[holding].tolist(), generators.v_pu[holding], strict=True))
     v_pu = np.array([held.get(bus, own) for bus, own in zip(generators.bus.tolist(), generators.v_pu, strict=True)])
     if (differs := holding & (v_pu != generators.v_pu)).any():

@@ -18,7 +18,7 @@ _INDEX_CALL = re.compile(r"\[([\w\s,~]*)\]\s*=\s*(idx_\w+)\s*(\(\s*\))?")
 _ONLY_PRINTS = re.compile(r"(disp|fprintf|warning|clc|format)\b(?!\s*=)(?!.*\b(eval|assignin))", re.DOTALL)
 _ONLY_NUMBERS = re.compile(r"(?:[\d\s,.eE+-]|Inf|inf|NaN)*", re.ASCII)
 _FAILURES = (NotUnderstood, ValueError, IndexError, TypeError, AttributeError, ArithmeticError, RecursionError)
-_MAX_WORK = 200_000_000  # cells written, so that time grows with the file and not with what it asks for
+_MAX_WORK = 200_000_000  # This limits the cells written, so that a small file cannot ask for endless work.
 
 
 @dataclass
@@ -27,7 +27,7 @@ class Fields:
 
     values: dict[str, Any]
     lines: dict[str, list[int]] = field(default_factory=dict)
-    is_struct: bool = True  # if not, the matrices are separate variables, as in version 1
+    is_struct: bool = True  # In version 1 of the format, the matrices are separate variables instead.
 
 
 def read_script(place: str, source: str) -> Fields:
@@ -40,7 +40,7 @@ class _Script:
         self._prefix = "mpc."
         self._names: dict[str, Any] = {}
         self._lines: dict[str, list[int]] = {}
-        self._blocks: list[str] = []  # of each open `if`: whether its branch is "running", "waiting" or "done"
+        self._blocks: list[str] = []  # Each open `if` has a branch that is "running", "waiting" or "done".
         self._work = 0
 
     def run(self, source: str) -> Fields:
@@ -67,7 +67,7 @@ class _Script:
 
     def _read_header(self, text: str) -> None:
         outputs = re.findall(r"\w+", text.partition("=")[0])[1:] if "=" in text else ["mpc"]
-        self._prefix = f"{outputs[0]}." if len(outputs) == 1 else ""  # version 1 returns each matrix by itself
+        self._prefix = f"{outputs[0]}." if len(outputs) == 1 else ""  # Version 1 returns each matrix by itself.
 
     def _has_ended(self, word: str) -> bool:
         return self._is_running if word == "return" else not self._blocks
@@ -156,7 +156,7 @@ class _Script:
             line += 1 + text.count(CONTINUED)
         widths = [len(row) for row in rows]
         usual = max(set(widths), key=widths.count, default=0)
-        if name.endswith("gencost"):  # costs of different orders are often written without padding
+        if name.endswith("gencost"):  # Costs of different orders are often written without padding.
             rows = [[*row, *[np.nan] * (max(widths) - len(row))] for row in rows]
         else:
             faults += [
@@ -173,7 +173,7 @@ class _Script:
             try:
                 return [float(word) for word in text.replace(",", " ").split()]
             except ValueError:
-                pass  # arithmetic, such as 1 - 2
+                pass  # The row holds arithmetic, such as 1 - 2.
         [row] = Expression(f"[{text}]", self._names).value()
         self._work += len(row)
         check_cells(len(row) if self._work <= _MAX_WORK / 10 else -1)
@@ -201,7 +201,7 @@ class _Script:
 
 
 def _is_balanced(index: str) -> bool:
-    """If not, the equals sign lies inside a call, as in eval('a = 1')."""
+    """Check that brackets are balanced. If they are not, the equals sign is inside a call, as in eval('a = 1')."""
     bare = re.sub(STRING, "", index)
     return bare.count("(") + bare.count("{") == bare.count(")") + bare.count("}") and not re.search("['\"]", bare)
 

@@ -7,15 +7,15 @@ from dataclasses import dataclass
 from gridbee.model.errors import Fault, InputError
 
 CONTINUED = "\x0b"
-"""Stands for a line break after `...`: white space that still counts as a line."""
+"""This marks a line break after `...`. It is white space, but still counts towards line numbers."""
 
-# A quote after a name, a number or a bracket is a transpose, and no string.
+# A quote after a name, a number or a bracket is a transpose, and does not start a string.
 STRING = r"""'(?<![\w)\]}.']')(?:[^'\n]|'')*+'|"(?:[^"\n]|"")*+\""""
 _NOISE = re.compile(rf"{STRING}|%[^\n]*|#[^\n]*|\.\.\.[^\n]*\n?")
 _KEPT_OF_NOISE = {"%": "", "#": "", ".": CONTINUED}
 _BLOCK_MARK = re.compile(r"[ \t]*[%#]([{}])[ \t]*")
 _STRUCTURE = re.compile(rf"{STRING}|[\[\](){{}};,\n]")
-_BRACKETS = re.compile(rf"{STRING}|\[|\]|\(|\)|\{{|\}}")  # no character class, which is scanned for slowly
+_BRACKETS = re.compile(rf"{STRING}|\[|\]|\(|\)|\{{|\}}")  # A character class would scan more slowly.
 
 
 @dataclass(frozen=True)

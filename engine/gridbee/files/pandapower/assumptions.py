@@ -43,7 +43,7 @@ def net_assumptions(net: Json, tables: Tables, grid: Grid) -> Iterator[str]:
 
 
 def _about_elements(tables: Tables) -> Iterator[tuple[str, pd.Series | bool, str]]:
-    """A table, the rows that a sentence is about, and the sentence with a place for their names."""
+    """Yield a table, the rows that a sentence is about, and that sentence with a placeholder for their names."""
     yield (
         "load",
         (tables["load"][list(VOLTAGE_DEPENDENCE)] != 0).any(axis=1),

@@ -13,7 +13,7 @@ from gridbee.files.pandapower.transformers import two_winding, windings
 from gridbee.model.elements import Branches, LiveEnd, concatenated
 from gridbee.model.grid import BASE_MVA
 
-_SWITCH_R_OVER_X = 2  # pandapower's own
+_SWITCH_R_OVER_X = 2  # This is pandapower's default.
 
 
 def read_branches(tables: Tables, f_hz: float) -> Branches:
@@ -82,7 +82,7 @@ def _couplers(switch: pd.DataFrame, kv: pd.Series) -> Branches:
 
 
 def _switched(branches: Branches, table: pd.DataFrame, switch: pd.DataFrame, kv: pd.Series) -> Branches:
-    """With each branch's state, and the end at which it opens: where it is open now, or at its first switch."""
+    """Add each branch's state and the end at which it opens: where it is open now, or else at its first switch."""
     rows = table.index.get_indexer(switch.element)
     sides = (kv.index.get_indexer(switch.bus) != branches.from_bus[rows]).astype(int)
     names = np.full((len(branches), 2), "", dtype=object)

@@ -14,7 +14,7 @@ from gridbee.model.elements import Banks, Branches, Buses, BusKind, Generators
 from gridbee.model.errors import listed
 from gridbee.model.types import Complexes, Floats, Json
 
-_MAX_BANK_LOSS = 0.1  # in MW for each MVAr; a shunt that draws more stands for a load or a network equivalent
+_MAX_BANK_LOSS = 0.1  # A shunt that draws more MW per MVAr stands for a load or a network equivalent.
 
 
 def with_internal_buses(tables: Tables) -> Tables:
@@ -130,7 +130,8 @@ def _shunt_mva(tables: Tables) -> Complexes:
 
 def _coordinates(net: Json, bus: pd.DataFrame) -> Floats:
     points = np.array([_point(geo) for geo in bus.geo]).reshape(-1, 2)
-    if np.isnan(points).all() and is_table(net.get("bus_geodata")):  # before version 3
+    # Before version 3, coordinates had their own table.
+    if np.isnan(points).all() and is_table(net.get("bus_geodata")):
         older = raw_table(net, "bus_geodata").reindex(index=bus.index, columns=["x", "y"])
         points = np.array([_point({"coordinates": pair}) for pair in older.to_numpy().tolist()]).reshape(-1, 2)
     return points

@@ -1,4 +1,4 @@
-"""A pandapower JSON file or workbook as one form: the object inside the JSON."""
+"""Reading a pandapower JSON file or workbook into one form, which is the object inside the JSON file."""
 
 import json
 from collections.abc import Mapping

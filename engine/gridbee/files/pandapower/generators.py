@@ -136,7 +136,7 @@ def _compensators(svc: pd.DataFrame, kv: pd.Series) -> Generators:
 
 
 def _costs(tables: Tables, findings: Findings) -> dict[tuple[str, int, str], Cost]:
-    """By the element's table, its index, and "p" or "q"."""
+    """Read the costs, keyed by the element's table, its index, and "p" or "q"."""
     found = {}
     for row in tables["poly_cost"].itertuples():
         found[str(row.et), row.element, "p"] = Cost((row.cp0_eur, row.cp1_eur_per_mw, row.cp2_eur_per_mw2))

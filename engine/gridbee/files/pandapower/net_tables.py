@@ -141,7 +141,7 @@ DEFAULTS: Mapping[str, Json] = {
     "q_capability_curve_table": dict.fromkeys(("id_q_capability_curve", "p_mw", "q_min_mvar", "q_max_mvar"), _NAN),
     "pwl_cost": {**_COST, "power_type": None, "points": None},
 }
-"""The tables that are modelled. A default of None marks text; of True or False, a flag; any other, a number."""
+"""The tables that are modelled. A default of None marks text, a Boolean marks a flag, and any other a number."""
 
 
 def raw_table(net: Json, name: str) -> pd.DataFrame:
@@ -152,7 +152,7 @@ def raw_table(net: Json, name: str) -> pd.DataFrame:
     try:
         body = entry["_object"]
         body = json.loads(body) if isinstance(body, str) else body
-        if "data" not in body:  # written column by column
+        if "data" not in body:  # The table was written column by column.
             table = pd.DataFrame(body, dtype=object)
         else:
             table = pd.DataFrame(body["data"], index=body["index"], columns=body["columns"], dtype=object)
@@ -170,7 +170,7 @@ def is_table(entry: Any) -> bool:
 
 
 def typed_tables(net: Json) -> Tables:
-    """The modelled tables and columns, with defaults filled in. Raises every faulty cell at once."""
+    """Return the modelled tables with defaults filled in. One InputError lists all the faulty cells."""
     faults: list[Fault] = []
     characteristics = raw_table(net, "characteristic") if is_table(net.get("characteristic")) else pd.DataFrame()
     tables = {

@@ -1,4 +1,4 @@
-"""The tables of pandapower 2, and the columns that a file may leave out, in the terms of pandapower 3."""
+"""Converting the tables of pandapower 2, and files that leave out columns, to the form of pandapower 3."""
 
 import json
 from typing import Any
@@ -14,7 +14,7 @@ _VERSION_2_SHARES = {"const_z_percent": "const_z_{}_percent", "const_i_percent":
 def modernised(name: str, table: pd.DataFrame, characteristics: pd.DataFrame, faults: list[Fault]) -> pd.DataFrame:
     """`table` holds the file's own cells, and is changed in place."""
     if name == "gen" and "controllable" not in table:
-        table["controllable"] = True  # as pandapower's optimal power flow takes it
+        table["controllable"] = True  # pandapower's optimal power flow assumes the same.
     if name == "trafo3w" and "loss_side" not in table:
         table["loss_side"] = "hv"
     for old, new in _VERSION_2_SHARES.items() if name == "load" else ():
@@ -37,7 +37,7 @@ def _add_changer_types(table: pd.DataFrame) -> None:
 
 
 def _apply_characteristics(name: str, table: pd.DataFrame, characteristics: pd.DataFrame, faults: list[Fault]) -> None:
-    """Give each transformer the impedance of its present tap. It holds at no other tap, which is marked."""
+    """Give each transformer the impedance of its present tap, and mark that it is valid at no other tap."""
     for row in table.index[table.tap_dependent_impedance.isin([True])]:
         for column in (column for column in table if column.endswith("_percent_characteristic")):
             if pd.isna(table.at[row, column]):

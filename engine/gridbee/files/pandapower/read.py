@@ -18,7 +18,7 @@ from gridbee.model.errors import Fault, InputError, listed
 from gridbee.model.grid import Grid, Origin
 from gridbee.model.types import Json
 
-_LARGEST_INDEX = 20_000_000  # pandapower allocates arrays as long as the largest bus index
+_LARGEST_INDEX = 20_000_000  # pandapower allocates arrays as long as the largest bus index.
 
 
 def grid_from_net(place: str, name: str, net: Any) -> Grid:

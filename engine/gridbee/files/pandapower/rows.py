@@ -8,7 +8,7 @@ import pandas as pd
 from gridbee.model.elements import Branches
 from gridbee.model.types import Floats
 
-UNRATED_KA, UNRATED_MVA = 999, 9899  # converters write such figures for no limit
+UNRATED_KA, UNRATED_MVA = 999, 9899  # Converters write such figures to mean that there is no limit.
 
 
 def labels(table: pd.DataFrame) -> tuple[str, ...]:

@@ -102,6 +102,6 @@ def _name_unmodelled(net: Json, tables: Mapping[str, pd.DataFrame], findings: Fi
 
 
 def _is_element(entry: Json) -> bool:
-    """Told from the header alone, since users' own tables need not be numbered as pandapower's are."""
+    """Recognise an element table by its header alone, since users may number their own tables differently."""
     header = str(entry.get("_object"))[:4000]
     return "in_service" in header and "bus" in header

@@ -12,7 +12,7 @@ from gridbee.files.pandapower.rows import UNRATED_MVA, at_step, permitted, pi_br
 from gridbee.model.elements import Branches
 from gridbee.model.grid import BASE_MVA
 
-ASSUMED_TAP_REACH = 0.1  # to each side of neutral, for a changer whose end positions are not stated
+ASSUMED_TAP_REACH = 0.1  # A changer without stated end positions is assumed to reach this far each way.
 
 
 def two_winding(trafo: pd.DataFrame, kv: pd.Series, characteristics: pd.DataFrame) -> Branches:
@@ -50,7 +50,7 @@ def windings(trafo: pd.DataFrame, kv: pd.Series, characteristics: pd.DataFrame) 
         branches = _branches(f"trafo3w {{}} {winding}", own, kv, *sides, has_ratio_steps(trafo) & is_tapped)
         found.append(
             replace(branches, max_to_a=np.full(len(trafo), math.nan))
-        )  # only the current at the terminal is rated
+        )  # Only the current at the terminal is rated.
     return found
 
 
@@ -69,7 +69,7 @@ def _star_impedances(trafo: pd.DataFrame) -> list[Any]:
 def _at_present_tap(trafo: pd.DataFrame, characteristics: pd.DataFrame) -> tuple[pd.DataFrame, Any]:
     """The transformers with the impedances of their present taps, and the factor of each one's first changer."""
     factor = _tap_factor(trafo, "tap")
-    if "tap_at_star_point" in trafo:  # pandapower ignores such a changer unless it has an angle, even one of 0
+    if "tap_at_star_point" in trafo:  # pandapower ignores such a changer unless it has an angle, which may be 0.
         factor = np.where(trafo.tap_at_star_point & trafo.tap_step_degree.isna(), 1, factor)
     follows = trafo.tap_dependency_table
     if not follows.any():

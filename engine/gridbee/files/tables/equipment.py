@@ -19,7 +19,7 @@ from gridbee.model.types import Floats
 
 
 def with_equipment(grid: Grid, tables: Mapping[str, RawTable], buses: Table) -> Grid:
-    """Faults go to the findings of `buses`."""
+    """Add the banks and the resources to a grid. Faults are recorded in the findings of `buses`."""
     if banks := _parsed(tables, "banks", buses):
         grid = replace(grid, banks=_banks(banks, buses))
     if resources := _parsed(tables, "resources", buses):
@@ -100,7 +100,7 @@ def _to_mega(table: Table) -> float:
 
 
 def _reject_totals(table: Table, id_column: str) -> None:
-    """The sum of the bus numbers may be a bus too, and the equipment would then count twice."""
+    """Refuse a row of totals. Its summed bus number may name a real bus, and the equipment would count twice."""
     is_total = np.array([loose_key(key).rstrip(":") in ("total", "totals", "sum") for key in table[id_column]])
     table.reject(is_total, id_column, "this looks like a row of totals. Delete it, or give it another id.")
 

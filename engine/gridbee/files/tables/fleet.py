@@ -72,7 +72,7 @@ def fleet_from_tables(name: str, tables: Mapping[str, RawTable]) -> Fleet:
 
 
 def read_demand(raw: RawTable, findings: Findings) -> tuple[float, ...]:
-    """One demand an hour: in the order of the hours where they are numbered, and else of the rows."""
+    """Read one demand per hour. They are sorted by hour if the hours are numbered, and otherwise keep their order."""
     table = parse_table(raw, DEMAND_COLUMNS, findings)
     if table is None:
         return ()
@@ -121,7 +121,7 @@ def _check_overlaps(table: Table, fuels: Fuels) -> None:
 
 
 def _units(table: Table, fuels: Fuels, ids: list[Id]) -> Units:
-    """A unit with several fuels may state its ramping in any of its rows, but only one way."""
+    """A unit with several fuels may state its ramp limits in any of its rows, but the rows must agree."""
     ramping: dict[str, Any] = {}
     for name, unstated in _RAMPING.items():
         stated, values = table.numbers(name), np.full(len(ids), unstated)

@@ -73,7 +73,7 @@ def _rises(values: list[float]) -> bool:
 
 
 def _number_list(table: Table, row: int, column: str) -> list[float]:
-    """A spreadsheet leaves such a cell as it was typed, so a point is decimal even beside decimal commas."""
+    """Read a list of numbers from one cell. Spreadsheets keep it as typed, so its decimal mark is always a point."""
     words = table[column][row].replace(":", " ").replace(";", " ").split()
     try:
         numbers = [NumberStyle(table.decimal if "," in word else ".").read(word) for word in words]

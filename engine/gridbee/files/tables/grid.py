@@ -19,7 +19,7 @@ from gridbee.model.grid import BASE_MVA, Grid
 
 
 def grid_from_tables(name: str, tables: Mapping[str, RawTable]) -> Grid:
-    """The layout is told by the columns: ohms make a feeder, per unit any network."""
+    """The columns decide the layout. Impedances in ohms mean a feeder, and those in per unit any network."""
     findings = Findings()
     is_feeder = _is_feeder(tables)
     wanted = (
@@ -30,7 +30,7 @@ def grid_from_tables(name: str, tables: Mapping[str, RawTable]) -> Grid:
     if missing := [table for table in wanted if table not in tables]:
         raise InputError([Fault(f"the table {table} is missing ({table}.csv, or a sheet).", name) for table in missing])
     for table, limit in (("buses", MAX_BUSES), ("branches", MAX_BRANCHES)):
-        # The exact count comes after parsing; this one spares the work on a file far above the limit.
+        # This rough count avoids parsing a file far above the limit. The exact count comes after parsing.
         if len(tables[table].rows) > limit + 100:
             check_count(tables[table].place, len(tables[table].rows) - 1, limit, table)
     parsed = {table: parse_table(tables[table], columns, findings) for table, columns in wanted.items()}

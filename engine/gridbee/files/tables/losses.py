@@ -21,7 +21,7 @@ _NUMBER = re.compile(r"['+\-−–]*[.,]?\d[\d.,]*([eE][+\-−]?\d+)?")
 
 
 def read_losses(raw: RawTable, ids: Sequence[Id], findings: Findings) -> Losses | None:
-    """None where the table is at fault. Faults and assumptions go to `findings`."""
+    """Read the B coefficients, or return None if the table is faulty. Faults and assumptions go to `findings`."""
     findings.assumptions.extend(raw.assumptions)
     size = len(ids)
     rows = [row for row in raw.rows if any(_NUMBER.fullmatch(str(cell)) for cell in row[1]) or _order(row, ids)]
@@ -42,7 +42,7 @@ def read_losses(raw: RawTable, ids: Sequence[Id], findings: Findings) -> Losses 
         findings.faults.append(Fault(f"its rows ({listed(labels)}) are not in the order of its columns.", raw.place))
     style = NumberStyle.of((cell for _, cells in rows for cell in cells), raw.delimiter)
     values = [_numbers(raw.place, row, labelled, style, findings) for row in rows]
-    if len(rows) == size + 1 and size > 1 and len(values[-1]) == 1:  # B00 without B0
+    if len(rows) == size + 1 and size > 1 and len(values[-1]) == 1:  # The table has B00 but no B0.
         rows, values = [*rows, rows[-1]], [*values[:-1], np.zeros(size), values[-1]]
     for (number, _), row in zip(rows[: size + 1], values, strict=False):
         if len(row) != size:

@@ -1,4 +1,4 @@
-"""Which table a file or a sheet holds. A word in its name tells."""
+"""Deciding from a word in its name which table a file or a sheet holds."""
 
 import re
 from collections.abc import Mapping
@@ -41,7 +41,7 @@ def by_table(titled: Mapping[str, RawTable]) -> tuple[dict[str, RawTable], list[
         return {"units": next(iter(titled.values()))}, []
     tables: dict[str, RawTable] = {}
     notes = []
-    # A plain name wins, so that "Loss notes" beside "losses" is no second table.
+    # An exact name wins, so that a sheet "Loss notes" beside "losses" is not taken for a second table.
     plain = {PurePosixPath(title).name.strip().lower() for title in titled} & _MAIN_WORDS.keys()
     for path, raw in titled.items():
         title = PurePosixPath(path).name.strip().lower()

@@ -25,7 +25,7 @@ class NumberStyle:
 
     @classmethod
     def of(cls, cells: Iterable[object], delimiter: str) -> "NumberStyle":
-        """Judged from the cells that can be read in one way only."""
+        """Infer the decimal mark from the cells that can be read in only one way."""
         seen = set()
         for text in {_tidy(cell) for cell in cells if isinstance(cell, str)}:
             for mark in _OTHER:

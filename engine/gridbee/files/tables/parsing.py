@@ -32,13 +32,13 @@ class Column:
     default: Any = None
     words: Mapping[str, Any] = field(default_factory=dict)
     aliases: tuple[str, ...] = ()
-    needed: bool = False  # its header must be there, though cells may be empty
-    unbounded: bool = False  # it may hold infinity
+    needed: bool = False  # The header must be there, though cells may be empty.
+    unbounded: bool = False  # The column may hold infinity.
 
 
 @dataclass
 class Findings:
-    """What reading found, so that all faults are told at once."""
+    """The faults and assumptions found while reading. They are collected so that all are reported at once."""
 
     faults: list[Fault] = field(default_factory=list)
     assumptions: list[str] = field(default_factory=list)
@@ -59,7 +59,7 @@ class Table:
     findings: Findings
     row_noun: str = "row"
     decimal: str = "."
-    headings: Mapping[str, str] = field(default_factory=dict)  # where the file calls a column by another name
+    headings: Mapping[str, str] = field(default_factory=dict)  # These are the file's own names, where they differ.
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -106,7 +106,7 @@ class Table:
                 self.fault(position, column, f"{column} {key} is a duplicate of {self.row_noun} {first_rows[key]}.")
 
     def positions(self, column: str, ids: Sequence[Id | None], noun: str) -> list[int]:
-        """Where in `ids` each cell of a column points, in any letter case; -1 and a fault where nowhere."""
+        """Look up each cell of a column in `ids`, ignoring letter case. An unknown id gives -1 and a fault."""
         exact = {key: position for position, key in enumerate(ids)}
         loose = {loose_key(key): position for key, position in exact.items()}
         found = []
@@ -123,7 +123,7 @@ def loose_key(key: object) -> str:
 
 
 def header_key(cell: object) -> str:
-    """`P (kW)`, `p_kw` and `PkW` are one name."""
+    """Normalise a heading, so that `P (kW)`, `p_kw` and `PkW` are the same name."""
     return re.sub(r"[\W_]+", "", str(cell).casefold())
 
 
@@ -134,7 +134,7 @@ def has_columns(raw: RawTable, *names: str) -> bool:
 
 
 def parse_table(raw: RawTable, columns: Sequence[Column], findings: Findings) -> Table | None:
-    """The table, or None where its header is at fault. Faults and assumptions go to `findings`."""
+    """Parse a table, or return None if its header is faulty. Faults and assumptions go to `findings`."""
     findings.assumptions.extend(raw.assumptions)
     known = {header_key(name): column for column in columns for name in (column.name, *column.aliases)}
     if not raw.rows:
@@ -237,5 +237,5 @@ def as_id(cell: object) -> Id:
 
 
 def _unguarded(text: str) -> str:
-    """Without the apostrophe that keeps a spreadsheet from running a name as a formula."""
+    """Remove the apostrophe that keeps a spreadsheet from running a name as a formula."""
     return text[1:] if re.match(r"'+[=+\-@]", text) else text

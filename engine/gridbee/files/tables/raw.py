@@ -65,7 +65,7 @@ def read_workbook(place: str, content: bytes) -> dict[str, RawTable]:
             check_size(place, sum(member.file_size for member in archive.infolist()), "unpacks to")
             has_formulas = any(b"<f>" in archive.read(name) for name in archive.namelist() if "sheets/" in name)
         with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # about styles and extensions, which hold no data
+            warnings.simplefilter("ignore")  # The warnings are about styles and extensions, which hold no data.
             values = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
             formulas = openpyxl.load_workbook(io.BytesIO(content), read_only=True) if has_formulas else None
             return {
@@ -74,13 +74,13 @@ def read_workbook(place: str, content: bytes) -> dict[str, RawTable]:
             }
     except InputError:
         raise
-    except Exception:  # a damaged workbook fails in zipfile, zlib, the XML parser or openpyxl, each in its own way
+    except Exception:  # A damaged workbook can fail in zipfile, zlib, the XML parser or openpyxl.
         cause = "it is not a readable .xlsx workbook. It may be damaged, protected by a password, or an old .xls."
         raise InputError([Fault(cause, place)]) from None
 
 
 def _sheet(place: str, sheet: Any, formulas: Any) -> RawTable:
-    sheet.reset_dimensions()  # some writers state them wrongly
+    sheet.reset_dimensions()  # Some programs write the wrong dimensions.
     rows = sheet.iter_rows(values_only=True)
     if formulas is not None:
         formulas.reset_dimensions()
@@ -112,7 +112,7 @@ def _trimmed(cell: object) -> object:
 
 
 def _delimiter(text: str) -> str:
-    """The mark that splits the most lines equally. Commas come last, since they may be decimal."""
+    """Choose the delimiter that splits the most lines equally. Commas come last, since they may be decimal marks."""
     lines = [re.sub(r'"[^"]*"', "", line).strip(" ") for line in text[:100_000].split("\n")[:60] if line.strip()]
 
     def agreeing_lines(mark: str) -> int:

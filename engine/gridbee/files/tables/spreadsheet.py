@@ -14,12 +14,12 @@ _NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]"
 
 
 def guarded(cell: Any) -> Any:
-    """With the apostrophe that tells a spreadsheet not to compute it. Our readers take that off again."""
+    """Add the apostrophe that keeps a spreadsheet from computing a cell. Our readers remove it again."""
     return f"'{cell}" if isinstance(cell, str) and _LIKE_A_FORMULA.match(cell) else cell
 
 
 def csv_bytes(table: pd.DataFrame) -> bytes:
-    """With a byte-order mark, without which Excel garbles accents."""
+    """Write CSV with a byte-order mark, without which Excel garbles accents."""
     safe = table.astype(object).map(guarded).rename(columns=guarded)
     return str(safe.to_csv(index=False, lineterminator="\n")).encode("utf-8-sig", errors="replace")
 

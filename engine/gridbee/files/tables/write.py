@@ -1,4 +1,4 @@
-"""A case as the tables that read back as it."""
+"""Writing a case as tables that read back as the same case."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -27,7 +27,7 @@ _FEEDER_LAYOUT_HOLDS = {
 
 
 def case_tables(case: Grid | Fleet) -> dict[str, pd.DataFrame]:
-    """In the feeder layout where that holds everything, and otherwise in per unit."""
+    """Use the feeder layout if it can hold the whole case, and the per-unit layout otherwise."""
     if isinstance(case, Fleet):
         return fleet_tables(case)
     tables = network_tables(case)
@@ -35,7 +35,7 @@ def case_tables(case: Grid | Fleet) -> dict[str, pd.DataFrame]:
 
 
 def network_tables(grid: Grid) -> dict[str, pd.DataFrame]:
-    """The per-unit layout holds any grid, to the last bit."""
+    """Write the per-unit layout, which holds any grid without rounding."""
     buses, branches = _without_equipment(grid), grid.branches
     bus_columns = {"bus": buses.ids, "type": [BusKind(kind).name.lower() for kind in buses.kind]}
     at_ratio = branches.tap_position_at(branches.tap_ratio)
@@ -107,7 +107,7 @@ def _equipment_tables(grid: Grid) -> dict[str, pd.DataFrame]:
         columns = {
             "resource": units.ids,
             "type": np.where(units.is_load, "load", np.where(can_charge, "storage", "inverter")),
-            # An empty cell would hold the resource at its present power, so no limit is spelt out.
+            # An empty cell would hold the resource at its present power, so a missing limit is written as infinity.
             "p_min": [str(limit) if np.isinf(limit) else limit for limit in units.p_min.tolist()],
             "p_max": [str(limit) if np.isinf(limit) else limit for limit in units.p_max.tolist()],
         }
@@ -125,7 +125,7 @@ def _unit_columns(grid: Grid, units: Generators) -> dict[str, Any]:
 
 
 def _tidied(values: Any) -> list[float]:
-    """Without the last digit's noise from changing units."""
+    """Round away the noise that converting units leaves in the last digit."""
     return [float(f"{value:.14g}") for value in values]
 
 

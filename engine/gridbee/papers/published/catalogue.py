@@ -12,7 +12,7 @@ _FILLERS = {"and", "et", "al", "txt", "pdf"}
 
 
 def find_paper(asked: str) -> Paper:
-    """By the start of its name, or else by the starts of any of its authors and keywords."""
+    """Find a paper by the start of its name, or else of any of its authors or keywords."""
     words = _words(str(asked))
     by_name = [paper for name, paper in PAPERS.items() if len(words) == 1 and name.startswith(words[0])]
     found = by_name or [paper for paper in PAPERS.values() if words and _answers_to(paper, words)]

@@ -37,7 +37,7 @@ STUDIES = {
         {**_BAND, "load_scale": 1.735, "ratings": False},
         1221.63,
     ),
-    # Not in the paper: with its ratings the network cannot carry the paper's load, so these two stand in.
+    # With its ratings the network cannot carry the paper's load, so we use these two scenarios instead.
     "30-bus x1.30": Study("Ratings on: devices are needed", "ieee30-rated", {**_BAND, "load_scale": 1.3}),
     "30-bus x1.03": Study("Ratings on: congested", "ieee30-rated", {**_BAND, "load_scale": 1.03}),
 }
@@ -53,7 +53,7 @@ def _series(device_type: str, settings: dict[int, float]) -> list[Json]:
 
 
 def _row(method: str, total_per_h: float, devices: list[Json] | None, label: str = "") -> Claim:
-    """A method's lowest row has no label of its own, and is the one set beside our rerun."""
+    """A method's cheapest row is labelled with the method alone, and is the one compared with our rerun."""
     name = {"bees": "Bees", "ga": "Genetic algorithm"}[method]
     solution = None if devices is None else {"devices": devices}
     return Claim(f"{name}, {label}" if label else name, total_per_h, solution, method=None if label else method)

@@ -27,7 +27,7 @@ class Claim:
 
 @dataclass(frozen=True)
 class Method:
-    """One of our optimizers, set as the paper sets it. None where the paper does not state its effort."""
+    """One of our optimizers with the paper's settings. Trials and budget are None if the paper omits them."""
 
     name: str
     preset: str | None = None
@@ -45,7 +45,7 @@ class Experiment:
     scenario: Json = field(default_factory=dict)
     claims: tuple[Claim, ...]
     methods: tuple[Method, ...]
-    remarks: tuple[str, ...] = ()  # how the printed text was read
+    remarks: tuple[str, ...] = ()  # These say how we interpreted the printed text.
 
     @property
     def is_weighted(self) -> bool:
@@ -61,7 +61,7 @@ class Paper:
     authors: str
     title: str
     subject: str
-    keywords: str  # with the authors, the words that it can be asked for by
+    keywords: str  # A user can ask for the paper by these words or by its authors.
     figure: str
     unit: str
     decimals: int
@@ -72,7 +72,7 @@ class Paper:
         return f"{value:,.{self.decimals}f}"
 
     def as_printed(self, claim: Claim, value: float) -> str:
-        """Quoted figures and baselines come with fewer decimals than the paper's own, and gain none here."""
+        """Format a printed figure. Quoted figures and baselines have fewer decimals, and are not padded with zeros."""
         return f"{value:,}" if claim.is_quoted or claim.is_baseline else self.shown(value)
 
     def amount(self, value: float) -> str:
@@ -80,5 +80,5 @@ class Paper:
 
 
 def bees_evaluations(n: int, m: int, e: int, nep: int, nsp: int, iterations: int) -> int:
-    """The first scouts, and then each iteration's recruits and new scouts."""
+    """Count the evaluations of a run: the first scouts, and then each iteration's recruits and new scouts."""
     return n + iterations * (e * nep + (m - e) * nsp + n - m)

@@ -71,20 +71,21 @@ def compare(
     out: str | os.PathLike[str] | None = None,
     watcher: Watcher | None = None,
 ) -> Comparison:
-    """Run each method so many times, and `auto` once for the optimum. Where the trials run changes only their times.
+    """Run each method `trials` times, and `auto` once for the optimum. The results do not depend on where they run.
 
-    `parameters` are by method. `workers` is one per core by default, and 1 stays in this process; `scheduler` is the
-    address of a Dask scheduler. The folder `out` keeps each finished trial, and the same call resumes from it.
+    `parameters` maps a method to its parameters. By default there is one worker per core, and `workers=1` stays in this
+    process. `scheduler` is the address of a Dask scheduler. The folder `out` keeps each finished trial, and repeating
+    the call resumes from it.
     """
     plan = _Plan.of({"methods": methods, "trials": trials, "workers": workers, "scheduler": scheduler})
     request = Request.of({"seed": seed, "budget": budget, "moves": moves})
-    posed = build_problem(problem, load(case), scenario)
+    built = build_problem(problem, load(case), scenario)
     study = Study(
         problem=problem,
-        case=posed.case,
-        scenario=posed.scenario.to_dict(),
+        case=built.case,
+        scenario=built.scenario.to_dict(),
         seed=request.seed,
-        budget=request.budget or posed.default_budget,
+        budget=request.budget or built.default_budget,
         moves=request.moves,
         parameters={method: dict(given) for method, given in (parameters or {}).items()},
     )
@@ -92,10 +93,10 @@ def compare(
         require(method in plan.methods and method in OPTIMIZERS, f"{method} is not an optimizer being compared.")
     for method in filter(OPTIMIZERS.__contains__, plan.methods):
         # One evaluation finds bad parameters before anything is written, and compiles once for all the workers.
-        attempt(posed, replace(request, method=method, budget=1), study.parameters.get(method))
+        attempt(built, replace(request, method=method, budget=1), study.parameters.get(method))
 
     folder = None if out is None else TrialFolder(Path(out), study, plan.methods, plan.trials)
-    comparison = _comparison(study, plan, posed.unit, _finished_trials(study, plan, folder, watcher))
+    comparison = _comparison(study, plan, built.unit, _finished_trials(study, plan, folder, watcher))
     if folder is not None:
         comparison = replace(comparison, notes=folder.notes)
         folder.finish(comparison)

@@ -70,6 +70,6 @@ def _same(one: float | None, other: float | None) -> bool:
 def _feasible_objective(study: Study, solution: Json) -> float | None:
     try:
         result = check(study.problem, study.case, solution, study.scenario)
-    except InputError:  # it sets something that the case does not have
+    except InputError:  # The solution sets something that the case does not have.
         return None
     return result.objective if result.feasible else None

@@ -51,7 +51,7 @@ def convergence_chart(comparison: Comparison) -> go.Figure:
 
 
 def box_chart(comparison: Comparison) -> go.Figure:
-    """Where the feasible trials ended."""
+    """A box plot of the feasible trials' final objectives."""
     figure = new_figure("", _objective_title(comparison), showlegend=True)
     for method, summary, line in _styled(comparison):
         marker = {"color": line["color"], "size": 5}
@@ -59,7 +59,7 @@ def box_chart(comparison: Comparison) -> go.Figure:
             y=summary.objectives, name=method, marker=marker, boxpoints="all", pointpos=0, jitter=0.6, showlegend=False
         )
     target, worsts = comparison.target, [row.worst for row in comparison.methods.values() if row.worst is not None]
-    if target is not None and worsts:  # never so narrow that rounding looks like a difference
+    if target is not None and worsts:  # A narrower axis would make rounding look like a difference.
         span = max(max(worsts) - target.objective, HIT_TOLERANCE * abs(target.objective))
         figure.update_yaxes(range=[target.objective - 0.06 * span, target.objective + 1.06 * span])
     return _with_target(figure, comparison)

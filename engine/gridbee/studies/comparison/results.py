@@ -15,7 +15,7 @@ SIGNIFICANCE = 0.05
 
 
 def figure(value: float | None) -> str:
-    """An objective as a comparison prints it."""
+    """Format an objective for a comparison's tables and sentences."""
     if value is None:
         return "-"
     return f"{value:,.2f}" if abs(value) >= 1000 else f"{value:.4f}"
@@ -41,7 +41,7 @@ class Trial:
 
 @dataclass(frozen=True)
 class Target:
-    """What the trials are measured against, and how good it is known to be: "proven optimum", for instance."""
+    """The objective that the trials are measured against. Its label says what it is, such as "proven optimum"."""
 
     objective: float
     label: str
@@ -50,7 +50,7 @@ class Target:
 
 @dataclass(frozen=True, kw_only=True)
 class Convergence:
-    """The best objective so far at each checkpoint, over the trials. None while too few of them are feasible."""
+    """Quartiles of the best objective at each checkpoint. They are None while too few trials are feasible."""
 
     evaluations: tuple[int, ...]
     lower_quartile: tuple[float | None, ...]
@@ -61,7 +61,7 @@ class Convergence:
 
 @dataclass(frozen=True, kw_only=True)
 class MethodSummary:
-    """Statistics are over the feasible trials, and shares over all. `objectives` has None for an infeasible one."""
+    """Statistics cover the feasible trials, and shares cover all. `objectives` has None for an infeasible trial."""
 
     best: float | None
     mean: float | None
@@ -118,7 +118,7 @@ class Comparison:
 
     @property
     def conditions(self) -> str:
-        """What every table and chart of this comparison must state."""
+        """The conditions of the comparison, which each of its tables and charts must state."""
         trials = f"{self.trials} trial{'s' if self.trials > 1 else ''} of {self.budget:,} evaluations"
         return f"{self.problem.capitalize()} on {self.case}: {trials}, {self.moves} moves, seed {self.seed}"
 

@@ -26,7 +26,7 @@ TIE = 1e-7
 
 
 def target_of(reference: Trial, trials: Sequence[Trial]) -> Target | None:
-    """The best feasible objective of all, named for what is known about it."""
+    """The best feasible objective of all trials, labelled with what is known about it."""
     objectives = [trial.objective for trial in (reference, *trials) if trial.objective is not None]
     if not objectives:
         return None
@@ -89,7 +89,7 @@ def _convergence(trials: Sequence[Trial], threshold: float, budget: int) -> Conv
 
 def ranked(objectives: Mapping[str, Sequence[float | None]]) -> tuple[tuple[str, ...], tuple[RankTest, ...]]:
     """The methods by their mean rank over all trials, best first, and a test of each pair."""
-    from scipy.stats import mannwhitneyu, rankdata  # a second to import, which no page should wait for
+    from scipy.stats import mannwhitneyu, rankdata  # It takes a second to import, so pages must not wait.
 
     levels = dict(zip(objectives, _levels(np.array([_costs(row) for row in objectives.values()])), strict=True))
     mean_ranks = rankdata(list(levels.values())).reshape(len(levels), -1).mean(axis=1)
@@ -109,14 +109,14 @@ def ranked(objectives: Mapping[str, Sequence[float | None]]) -> tuple[tuple[str,
 
 
 def _levels(costs: Floats) -> Floats:
-    """Costs replaced by their order, with near ties made exact."""
+    """Replace the costs by their ranks. Costs that differ only by rounding get the same rank."""
     distinct = np.unique(costs)
     is_step = distinct[1:] > distinct[:-1] + TIE * np.abs(distinct[:-1])
     return np.append(0.0, np.cumsum(is_step))[np.searchsorted(distinct, costs)]
 
 
 def holm(p_values: Sequence[float]) -> list[float]:
-    """Holm's step-down correction: the k-th smallest of n is multiplied by n - k + 1, and none overtakes another."""
+    """Holm's step-down correction. The k-th smallest of n p-values is multiplied by n - k + 1, keeping their order."""
     order = np.argsort(p_values, kind="stable")
     corrected = np.empty(len(order))
     corrected[order] = np.maximum.accumulate(np.sort(p_values) * np.arange(len(order), 0, -1))

@@ -66,7 +66,7 @@ class TrialFolder:
         if kept.get("format") != FORMAT:
             cause = f"it has format {kept.get('format')!r}, and this version of Gridbee reads format {FORMAT}."
             raise InputError([Fault(cause, str(self._path / SETTINGS))])
-        with suppress(InputError):  # a field that was added since then has its default
+        with suppress(InputError):  # A field that was added later takes its default.
             kept["scenario"] = problem_class(self._study.problem).scenario_type.of(kept.get("scenario")).to_dict()
         if is_earlier(kept):
             self._require_same_settings(kept | {"case_digest": self._settings["case_digest"]})
@@ -85,7 +85,7 @@ class TrialFolder:
             raise InputError([Fault(cause, str(self._path))])
 
     def _resume_earlier(self, kept: Json, tasks: Sequence[Task]) -> None:
-        """Its digest cannot vouch for a case that is read differently now, so its answers are checked again."""
+        """The digest cannot be compared for a case that is read differently now, so the answers are checked again."""
         case = self._study.case
         done = {task: trial for task in tasks if (trial := self.trial(task))}
         has_same_digest, is_richer = kept.get("case_digest") == revision_1_digest(case), has_later_equipment(case)
@@ -125,7 +125,7 @@ class TrialFolder:
         self._start()
 
     def trial(self, task: Task) -> Trial | None:
-        """None if the trial is not there, or is damaged: its seed makes it again."""
+        """Read a trial. Returns None if it is missing or damaged, and the trial is then run again from its seed."""
         try:
             kept = read_json(self._path / _file_name(task))
             trial = Trial(**{spec.name: kept[spec.name] for spec in fields(Trial)})
@@ -151,7 +151,7 @@ class TrialFolder:
 
 
 def _case_digest(case: Case) -> str:
-    """Of the stored form, which new columns of the model do not change."""
+    """The digest is taken of the stored form, so that adding a column to the model does not change it."""
     return digest(stored_tables(case), case.origin.net if isinstance(case, Grid) and case.origin else None)
 
 

@@ -48,8 +48,8 @@ class Study:
 
     def run(self, task: Task, watcher: Watcher | None = None) -> Trial:
         """The problem is built anew, so that nothing carries over from the trial before."""
-        posed, request = build_problem(self.problem, self.case, self.scenario), self.request(task)
-        result = verified_result(posed, request, attempt(posed, request, self.parameters.get(task.method), watcher))
+        problem, request = build_problem(self.problem, self.case, self.scenario), self.request(task)
+        result = verified_result(problem, request, attempt(problem, request, self.parameters.get(task.method), watcher))
         return Trial(
             method=task.method,
             number=task.number,
