@@ -1,7 +1,7 @@
 """Gridbee: power-system optimization that is verified, and says how far it can be from the optimum."""
 
 from importlib import import_module
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 __version__ = "0.1.0"
 
@@ -27,14 +27,34 @@ _HOMES = {
     "screen": "gridbee.studies.screen",
     "sweep": "gridbee.studies.sweep",
 }
-__all__ = sorted(_HOMES)
 
+if TYPE_CHECKING:  # Editors and type checkers see the same names as plain imports.
+    from gridbee.files.cases import cases as cases
+    from gridbee.files.cases import load as load
+    from gridbee.model.errors import InputError as InputError
+    from gridbee.model.result import Result as Result
+    from gridbee.papers.reproduce import reproduce as reproduce
+    from gridbee.problems.reconfiguration.decisions.plan import switching_plan as switching_plan
+    from gridbee.problems.reconfiguration.decisions.restoration import restoration_table as restoration_table
+    from gridbee.problems.reconfiguration.decisions.trade_offs import loss_by_operations as loss_by_operations
+    from gridbee.problems.reconfiguration.decisions.trade_offs import pareto_front as pareto_front
+    from gridbee.studies.comparison.compare import compare as compare
+    from gridbee.studies.export import export as export
+    from gridbee.studies.export import report as report
+    from gridbee.studies.flow import power_flow as power_flow
+    from gridbee.studies.saved_run import open_run as open_run
+    from gridbee.studies.saved_run import save_run as save_run
+    from gridbee.studies.screen import screen as screen
+    from gridbee.studies.solve import check as check
+    from gridbee.studies.solve import solve as solve
+    from gridbee.studies.sweep import sweep as sweep
+else:
+    __all__ = sorted(_HOMES)
 
-def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
-        raise AttributeError(f"module 'gridbee' has no attribute {name!r}")
-    return getattr(import_module(_HOMES[name]), name)
+    def __getattr__(name: str) -> Any:
+        if name not in _HOMES:
+            raise AttributeError(f"module 'gridbee' has no attribute {name!r}")
+        return getattr(import_module(_HOMES[name]), name)
 
-
-def __dir__() -> list[str]:
-    return [*__all__, "__version__"]
+    def __dir__() -> list[str]:
+        return [*__all__, "__version__"]

@@ -1,7 +1,7 @@
 """`gridbee compare`."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, cast
 
 import typer
 
@@ -18,6 +18,7 @@ from gridbee.cli.output import (
 from gridbee.cli.scenario import pairs, with_scenario
 from gridbee.files.disk import check_writable, write_atomically
 from gridbee.model.options import require
+from gridbee.model.request import Moves
 from gridbee.model.types import Json
 
 
@@ -57,7 +58,7 @@ def compare(
             trials=trials,
             seed=seed,
             budget=budget,
-            moves=moves,
+            moves=cast(Moves, moves),  # `compare` checks it.
             parameters=_by_method(pairs("--param", param)),
             workers=workers,
             scheduler=scheduler,

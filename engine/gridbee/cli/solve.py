@@ -3,7 +3,7 @@
 import sys
 from contextlib import suppress
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, cast
 
 import typer
 
@@ -22,6 +22,7 @@ from gridbee.cli.scenario import pairs, with_scenario
 from gridbee.files.catalogue import bundled_cases
 from gridbee.files.disk import check_writable
 from gridbee.files.json_file import read_solution
+from gridbee.model.request import Moves
 from gridbee.model.types import Json
 
 METHOD_HELP = "auto, exact, bees, improved-bees, pso, selective-pso, ga, sa, tabu or de."
@@ -66,7 +67,7 @@ def solve(
             seed=seed,
             budget=budget,
             time_limit_s=time_limit_s,
-            moves=moves,
+            moves=cast(Moves, moves),  # `solve` checks it.
             parameters=pairs("--param", param),
             watcher=watcher,
         )

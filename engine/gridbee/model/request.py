@@ -1,9 +1,11 @@
 """How a problem is to be solved."""
 
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, TypeAlias
 
 from gridbee.model.options import Options, require
+
+Moves: TypeAlias = Literal["guided", "plain"]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -14,7 +16,7 @@ class Request(Options):
     seed: int = 0
     budget: int | None = None
     time_limit_s: float | None = None
-    moves: Literal["guided", "plain"] = "guided"
+    moves: Moves = "guided"
 
     def validate(self) -> None:
         require(self.seed >= 0, f"The seed must be 0 or more, not {self.seed}.")

@@ -57,7 +57,7 @@ class SavedRun:
             seed=old.seed,
             budget=old.budget,
             time_limit_s=time_limit_s or old.time_limit_s,
-            moves=old.moves or "guided",
+            moves="plain" if old.moves == "plain" else "guided",
             parameters=old.parameters,
             watcher=watcher,
         )

@@ -10,7 +10,7 @@ from typing import Any
 from gridbee.files.cases import CaseLike, load
 from gridbee.model.errors import listed
 from gridbee.model.options import Options, require
-from gridbee.model.request import Request
+from gridbee.model.request import Moves, Request
 from gridbee.optimizers.clock import Clock, Watcher
 from gridbee.optimizers.registry import OPTIMIZERS
 from gridbee.problems.base import ScenarioLike
@@ -64,7 +64,7 @@ def compare(
     trials: int,
     seed: int = 0,
     budget: int | None = None,
-    moves: str = "guided",
+    moves: Moves = "guided",
     parameters: Mapping[str, Mapping[str, Any]] | None = None,
     workers: int | None = None,
     scheduler: str | None = None,
