@@ -18,9 +18,8 @@ class About:
     example_case: str  # A small bundled case serves for templates and for warming up.
     needs: str = "a network with buses and branches"
     checker: str = "pandapower"  # This names what verifies its answers.
-    template_columns: Mapping[str, str] = field(
-        default_factory=dict
-    )  # Each table of a template gets these empty columns.
+    # Each table of a template gets these empty columns.
+    template_columns: Mapping[str, str] = field(default_factory=dict)
     # This scenario suits every case of the right kind.
     any_scenario: Mapping[str, object] = field(default_factory=dict)
     has_outage_screen: bool = False
