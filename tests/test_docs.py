@@ -15,7 +15,7 @@ ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", ROOT / "cases" / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r"^```(\w*) ?(\S*)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 # These take minutes or need a cluster, so only their options are checked. tests/papers and tests/studies run them.
-NOT_RUN = re.compile(r"gridbee reproduce\s*(--quick)?$|--scheduler")
+NOT_RUN = re.compile("gridbee reproduce|--scheduler")
 
 
 def write_the_readers_files():

@@ -178,16 +178,20 @@ def test_a_grid_without_costs_gets_the_device_that_it_needs():
     [
         ({"type": "tcsc", "branch": 0, "setting": -0.3}, {("line", "x_ohm_per_km")}),
         ({"type": "tcpst", "branch": "trafo 0", "setting": 2}, {("trafo", "shift_degree")}),
-        ({"type": "tcpst", "branch": 1, "setting": 1}, {("line", "in_service"), ("trafo",)}),
+        ({"type": "tcsc", "branch": "trafo 0", "setting": -0.2}, {("trafo", "in_service"), ("trafo",)}),
+        ({"type": "tcpst", "branch": 1, "setting": 1}, {("line", "in_service"), ("trafo",), ("shunt",)}),
     ],
 )
 def test_a_series_device_changes_only_its_own_branch(device, expected):
     net = regional_net()
     net.switch["z_ohm"] = 0.0
+    net.trafo[["pfe_kw", "i0_percent"]] = 14.0, 0.07
     grid = read(net)
     result = gridbee.check("facts", grid, {"devices": [device]})
     solved = exported(grid, result)
-    assert (result.feasible, loss_mw(solved)) == (True, pytest.approx(result.after.loss_mw, abs=1e-7))
+    # A line that becomes a phase shifter leaves its charging and its leakage in two new shunts.
+    total_mw = loss_mw(solved) + solved.res_shunt.p_mw.drop(net.shunt.index).sum()
+    assert (result.feasible, total_mw) == (True, pytest.approx(result.after.loss_mw, abs=1e-7))
     assert {(table, *column) for table, _, *column in changed_cells(net, solved)} - {("switch",)} == expected
 
 

@@ -64,6 +64,8 @@ def net_from_origin(grid: Grid, origin: Origin) -> Net:
         index[is_new] = first + np.arange(is_new.sum())
         added = Grid(grid.name, grid.buses, branches.take(is_new), grid.generators)
         tables[is_new], lumped_y_pu[is_new] = add_branches(net, added, bus_index, index[is_new], len(net.switch) > 0)
+        # pandapower leaves these empty in a new transformer, and then cannot solve it.
+        net.trafo = net.trafo.fillna({"leakage_resistance_ratio_hv": 0.5, "leakage_reactance_ratio_hv": 0.5})
     is_reversed = np.zeros(len(branches), dtype=bool)
     rows = np.flatnonzero((tables == "trafo") & ~is_new)
     is_reversed[rows] = net.trafo.lv_bus.loc[index[rows]] == bus_index[branches.from_bus[rows]]
