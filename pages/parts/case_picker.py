@@ -26,9 +26,7 @@ def pick_case(problem: str, default: str) -> Any:
     uploaded = st.session_state.get(f"upload:{problem}")
     options = [*names, YOURS] if uploaded else names
     if st.query_params.get("case") == YOURS and not uploaded:
-        st.warning(
-            "This address is of an uploaded case, which no link can carry. Upload it again, or open a saved run."
-        )
+        st.warning("This link is to an uploaded case, which it cannot carry. Upload it again, or open a saved run.")
         st.session_state["followed_link"], st.session_state["linked:ties"] = True, None
     with st.sidebar:
         name = st.selectbox(

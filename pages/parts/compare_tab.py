@@ -61,14 +61,14 @@ def _show(comparison: Comparison, is_stale: bool) -> None:
     show_table(summary_table(comparison))
     if not comparison.feasible:
         return
-    st.caption("The best so far: the median, in a band from the lower to the upper quartile")
+    st.caption("The median of the best objective so far, with a band between the quartiles")
     show_chart(convergence_chart(comparison), "compare:convergence")
     left, right = st.columns(2)
     with left:
-        st.caption("Where the trials ended")
+        st.caption("Final objective of each trial")
         show_chart(box_chart(comparison), "compare:box")
     with right:
-        st.caption("How many had reached the target, by budget")
+        st.caption("Share of trials that had reached the target")
         show_chart(success_chart(comparison), "compare:success")
     if comparison.tests:
         with st.expander("Rank tests of each pair"):

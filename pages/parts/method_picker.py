@@ -12,7 +12,7 @@ from gridbee.problems.solving import METHODS
 from pages.parts.link import linked, put_in_link
 from pages.parts.settings import limits
 
-_ABOUT = {"auto": "The quickest way to the best answer.", "exact": "Goes for a proof or a bound, and may take longer."}
+_ABOUT = {"auto": "The quickest way to the best answer.", "exact": "Seeks a proof or a bound, and may take longer."}
 _TUNED = "tuned"
 
 

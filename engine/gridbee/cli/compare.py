@@ -30,7 +30,7 @@ def compare(
     methods: Annotated[str, typer.Option(metavar="A,B", help="The methods to compare.")] = "bees,pso,ga,de",
     trials: Annotated[int, typer.Option(metavar="N", help="Runs of each method.")] = 20,
     seed: SeedOption = 0,
-    budget: Annotated[int | None, typer.Option(metavar="N", help="Candidates scored in each trial.")] = None,
+    budget: Annotated[int | None, typer.Option(metavar="N", help="Evaluations in each trial.")] = None,
     moves: Annotated[str, typer.Option(metavar="guided|plain", help="The moves of every method.")] = "guided",
     param: Annotated[
         list[str] | None, typer.Option(metavar="METHOD.NAME=VALUE", help="One optimizer's parameter. Repeatable.")
@@ -83,6 +83,6 @@ def _by_method(given: dict[str, str]) -> dict[str, Json]:
     parameters: dict[str, Json] = {}
     for key, value in given.items():
         method, _, name = key.partition(".")
-        require(bool(name), f"Here --param names its method, as in bees.{key}={value}.")
+        require(bool(name), f"In a comparison, --param must name the method, as in bees.{key}={value}.")
         parameters.setdefault(method, {})[name] = value
     return parameters

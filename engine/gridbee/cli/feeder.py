@@ -32,7 +32,7 @@ def plan(
     case: CaseArgument,
     scenario: Json,
     solution: Annotated[
-        Path | None, typer.Option(metavar="FILE.json", help="A solution or a result. Without it, auto solves first.")
+        Path | None, typer.Option(metavar="FILE.json", help="A solution or a result. By default, it is solved first.")
     ] = None,
     out: TableOption = None,
     as_json: JsonFlag = False,
@@ -68,7 +68,7 @@ def _table_command(study: str, name: str, summary: str) -> Callable[..., None]:
 
 
 pareto = _table_command("pareto_front", "pareto", "A feeder's Pareto front of loss, balance, voltage and switching.")
-operations = _table_command("loss_by_operations", "operations", "A feeder's least loss for each cap on switching.")
+operations = _table_command("loss_by_operations", "operations", "A feeder's least loss for each limit on switching.")
 restoration = _table_command("restoration_table", "restoration", "How to restore a feeder after each single outage.")
 
 

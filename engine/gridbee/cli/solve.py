@@ -40,10 +40,10 @@ def solve(
     scenario: Json,
     method: Annotated[str, typer.Option(help=METHOD_HELP)] = "auto",
     seed: SeedOption = 0,
-    budget: Annotated[int | None, typer.Option(metavar="N", help="The most candidates to score.")] = None,
+    budget: Annotated[int | None, typer.Option(metavar="N", help="The maximum number of evaluations.")] = None,
     time_limit_s: TimeLimitOption = None,
     moves: Annotated[
-        str, typer.Option(metavar="guided|plain", help="The problem's own moves, or blind ones.")
+        str, typer.Option(metavar="guided|plain", help="Use the problem's own moves, or random steps.")
     ] = "guided",
     param: Annotated[
         list[str] | None, typer.Option(metavar="NAME=VALUE", help="An optimizer's parameter, or preset=paper.")

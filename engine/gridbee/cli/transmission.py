@@ -20,7 +20,7 @@ def screen(
     case: CaseArgument,
     scenario: Json,
     solution: Annotated[
-        Path | None, typer.Option(metavar="FILE.json", help="A solution or a result. Without it, auto solves first.")
+        Path | None, typer.Option(metavar="FILE.json", help="A solution or a result. By default, it is solved first.")
     ] = None,
     as_json: JsonFlag = False,
 ) -> None:

@@ -26,13 +26,13 @@ class BeesSettings(Settings):
     e: int = setting(2, 0, MAX_MEMBERS, "Elite sites among the chosen")
     nep: int = setting(24, 1, MAX_MEMBERS, "Bees recruited to each elite site")
     nsp: int = setting(8, 1, MAX_MEMBERS, "Bees recruited to each other chosen site")
-    ngh: float = setting(0.02, 1e-9, 10**6, "Patch size: under 1, a share of each variable's range; else steps")
+    ngh: float = setting(0.02, 1e-9, 10**6, "Patch size: below 1 a share of each variable's range, otherwise steps")
     guided_share: float = guided_share_setting(1.0)
 
     def validate(self) -> None:
         self.require_order("e", "m", "n")
         if (recruits := self.e * self.nep + (self.m - self.e) * self.nsp) > MAX_RECRUITS:
-            raise ParameterError(f"e*nep + (m - e)*nsp is {recruits:,} bees at once; the most is {MAX_RECRUITS:,}.")
+            raise ParameterError(f"e*nep + (m - e)*nsp is {recruits:,} bees at once; the limit is {MAX_RECRUITS:,}.")
 
 
 class Colony:

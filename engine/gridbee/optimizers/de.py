@@ -18,7 +18,7 @@ RATE_SPREAD = 0.1
 @dataclass(frozen=True)
 class DeSettings(Settings):
     population: int = setting(100, 4, MAX_MEMBERS, "Members at the start")
-    final_population: int = setting(4, 4, MAX_MEMBERS, "Members when the budget is spent")
+    final_population: int = setting(4, 4, MAX_MEMBERS, "Population size at the end of the run")
     memory: int = setting(6, 1, 1000, "Generations whose successful rates are remembered")
     p_best: float = setting(0.11, 0, 1, "Share of the members that count as the best")
     archive: float = setting(2.6, 0, 10, "Replaced parents kept, as a multiple of the population")

@@ -1,6 +1,6 @@
 """Bees with adaptive patches and abandoned sites: Lenin and others, section V, after Yuce and others.
 
-Each site counts its iterations without gain, k. Its patch is (equations 17 to 19)
+Each site counts its iterations without improvement, k. Its patch is (equations 17 to 19)
 
     ngh                                    for k <= rep_nshr
     ngh * (1 - (k - rep_nshr) * sc / 100)  for k <= rep_nenh
@@ -24,10 +24,10 @@ from gridbee.optimizers.settings import MAX_ITERATIONS, ParameterError, guided_s
 @dataclass(frozen=True)
 class ImprovedBeesSettings(BeesSettings):
     guided_share: float = guided_share_setting(0.9)
-    sc: float = setting(4.9, 0, 100, "Change of the patch in each iteration without gain, in percent of ngh")
-    rep_nshr: int = setting(0, 0, MAX_ITERATIONS, "Iterations without gain before a patch shrinks")
-    rep_nenh: int = setting(20, 0, MAX_ITERATIONS, "Iterations without gain before a patch grows")
-    rep_naban: int = setting(60, 0, MAX_ITERATIONS, "Iterations without gain before a site is abandoned")
+    sc: float = setting(4.9, 0, 100, "Change of the patch in each unsuccessful iteration, in percent of ngh")
+    rep_nshr: int = setting(0, 0, MAX_ITERATIONS, "Iterations without improvement before a patch shrinks")
+    rep_nenh: int = setting(20, 0, MAX_ITERATIONS, "Iterations without improvement before a patch grows")
+    rep_naban: int = setting(60, 0, MAX_ITERATIONS, "Iterations without improvement before a site is abandoned")
 
     def validate(self) -> None:
         super().validate()

@@ -16,7 +16,7 @@ from gridbee.optimizers.settings import MAX_MEMBERS, Settings, refining_share_se
 class SwarmSettings(Settings):
     particles: int = setting(50, 1, MAX_MEMBERS, "Particles in the swarm")
     w_start: float = setting(0.9, 0, 2, "Inertia at the start")
-    w_end: float = setting(0.4, 0, 2, "Inertia when the budget is spent")
+    w_end: float = setting(0.4, 0, 2, "Inertia at the end of the run")
     c1: float = setting(2.0, 0, 10, "Pull towards a particle's own best")
     c2: float = setting(2.0, 0, 10, "Pull towards the swarm's best")
     guided_share: float = refining_share_setting(0.5)

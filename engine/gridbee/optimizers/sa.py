@@ -20,7 +20,7 @@ RISES_SAMPLED = 50
 class SaSettings(WalkSettings):
     chains: int = setting(10, 1, MAX_MEMBERS, "Chains annealed side by side")
     t_start: float = setting(0.3, 1e-12, 1000, "First temperature, as a multiple of the median uphill step")
-    t_end: float = setting(0.0003, 1e-12, 1000, "Last temperature, in the same measure")
+    t_end: float = setting(0.0003, 1e-12, 1000, "Last temperature, as a multiple of the median uphill step")
 
     def validate(self) -> None:
         self.require_order("t_end", "t_start")

@@ -14,7 +14,7 @@ class SelectivePsoSettings(SwarmSettings):
     """The paper gives no values. The velocity decides the position, so it needs high inertia and weak attraction."""
 
     w_start: float = setting(1.0, 0, 2, "Inertia at the start")
-    w_end: float = setting(0.9, 0, 2, "Inertia when the budget is spent")
+    w_end: float = setting(0.9, 0, 2, "Inertia at the end of the run")
     c1: float = setting(0.15, 0, 10, "Pull towards a particle's own best")
     c2: float = setting(0.15, 0, 10, "Pull towards the swarm's best")
     v_max: float = setting(4.0, 0.1, 50, "Greatest speed, the argument of the sigmoid")

@@ -19,7 +19,7 @@ class TabuSettings(WalkSettings):
     neighbours: int = setting(30, 1, MAX_MEMBERS, "Neighbours scored in each iteration")
     tenure: int = setting(15, 1, 1000, "Iterations for which a visited region stays tabu")
     region: float = setting(0.05, 0, 1, "Half the width of a tabu region, as a share of the longest step")
-    patience: int = setting(60, 1, MAX_ITERATIONS, "Iterations without gain before going back to the best point")
+    patience: int = setting(60, 1, MAX_ITERATIONS, "Iterations without improvement before going back to the best point")
 
 
 def tabu(search: Search, settings: TabuSettings) -> None:

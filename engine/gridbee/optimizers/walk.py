@@ -10,7 +10,7 @@ from gridbee.optimizers.settings import Settings, guided_share_setting, setting
 @dataclass(frozen=True)
 class WalkSettings(Settings):
     step_start: float = setting(0.5, 1e-9, 1, "Longest plain step at the start, as a share of each variable's range")
-    step_end: float = setting(0.005, 1e-9, 1, "Longest plain step when the budget is spent")
+    step_end: float = setting(0.005, 1e-9, 1, "Longest plain step at the end of the run")
     variables: float = setting(1.5, 0, 10**6, "Variables that a plain step changes, on average; at least one does")
     guided_share: float = guided_share_setting(1.0)
 

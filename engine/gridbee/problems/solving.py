@@ -127,7 +127,7 @@ def _unchanged(answer: Answer, rejected: Verdict, present: Verdict) -> Answer:
     """The present state in place of a search's answer. A search whose point was infeasible bounds nothing."""
     note = "The present state is the answer, since the search found nothing better."
     if rejected.violations:
-        note += f" Its own point is infeasible: {rejected.violations[0].message}"
+        note += f" The search's own answer is infeasible: {rejected.violations[0].message}"
     details = {name: value for name, value in answer.details.items() if name != "diagnosis"}
     bound = answer.lower_bound if _is_feasible(rejected) else None
     return Answer(
@@ -167,7 +167,7 @@ def _result(
         bound = verdict.objective if agree(bound, verdict.objective) else None
     if not verified:
         claimed = "no objective" if answer.objective is None else f"{answer.objective:.8g} {problem.unit}"
-        notes.append(f"The search ({claimed}, {answer.status}) and the independent check disagree. Shown is the check.")
+        notes.append(f"The search ({claimed}, {answer.status}) and the independent check disagree. The check is shown.")
     if (real := with_real_loads(verdict.after)) is not None:
         notes.append(real.note)
         verified = verified and (real.meets_limits or not feasible)

@@ -32,7 +32,6 @@ class Job:
     limit_s: float
     is_wanted: Callable[[], bool]
     is_warm_up: bool = False
-    is_running: bool = False
     is_cancelled: bool = False
     progress: Progress | None = None
     outcome: str = ""
@@ -99,7 +98,7 @@ class JobQueue:
             job = min(self._waiting, key=lambda job: job.is_warm_up, default=None)
             if job is not None and (not job.is_warm_up or worker is self._workers[0]):
                 self._waiting.remove(job)
-                worker.job, job.is_running = job, True
+                worker.job = job
                 threading.Thread(target=self._run, args=(worker, job), daemon=True).start()
 
     def _run(self, worker: "_Worker", job: Job) -> None:
