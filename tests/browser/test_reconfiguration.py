@@ -119,7 +119,7 @@ def test_an_upload_is_solved_survives_a_bad_one_and_is_nobody_elses(page, addres
 
     stranger = new_visitor(browser)
     stranger.goto(page.url)
-    expect(stranger.get_by_text("which no link can carry")).to_be_visible()
+    expect(stranger.get_by_text("which it cannot carry")).to_be_visible()
     expect(metric(stranger, "Loss")).to_have_text("202.68 kW")
     stranger.context.close()
 
