@@ -16,7 +16,7 @@ from lightsim2grid.network import init_from_matpower
 import gridbee
 from gridbee.model.grid import BASE_MVA, Grid
 from gridbee.model.types import Complexes, Floats
-from gridbee.network.powerflow.batch import TOLERANCE_PU, BatchFlow, Setting
+from gridbee.network.powerflow.batch import TOLERANCE_PU, BatchFlow, Quantity
 from gridbee.optimizers.runner import optimize
 from gridbee.problems.registry import build_problem
 
@@ -66,8 +66,8 @@ def peer_sweep(grid: Grid, generator_v_pu: Floats, start: Complexes) -> Callable
 
 def measure(name: str) -> None:
     grid = gridbee.load(name)
-    posed, rng = build_problem("reactive", grid), np.random.default_rng(0)
-    circuit, controls = posed.circuit, posed.controls
+    problem, rng = build_problem("reactive", grid), np.random.default_rng(0)
+    circuit, controls = problem.circuit, problem.controls
     v_pu = circuit.v_set_pu + rng.uniform(-SPREAD_PU, SPREAD_PU, (MEMBERS, circuit.size))
     held = np.ascontiguousarray(v_pu[:, controls.v_nodes])
     taps = controls.present[controls.taps] + rng.uniform(-SPREAD_PU, SPREAD_PU, (MEMBERS, len(controls.tap_rows)))
@@ -75,20 +75,20 @@ def measure(name: str) -> None:
     every = np.hstack([held, taps, shunts])
 
     varied = [
-        (Setting.V_PU, controls.v_nodes),
-        (Setting.RATIO, controls.tap_links),
-        (Setting.SHUNT_PU, controls.shunt_nodes),
+        (Quantity.V_PU, controls.v_nodes),
+        (Quantity.RATIO, controls.tap_links),
+        (Quantity.SHUNT_PU, controls.susceptance_nodes),
     ]
     ours, ours_all = BatchFlow(circuit, varied[:1]), BatchFlow(circuit, varied)
     peer = peer_sweep(grid, v_pu[:, circuit.unit_node], ours.base.voltage[0])
     difference = abs(peer() - ours.solve(held).voltage).max()
-    landscape = posed.search_problem(guided=True)
+    search_problem = problem.search_problem(guided=True)
 
     peer_us = best_us(peer, MEMBERS)
     ours_us = (
         best_us(lambda: [ours.solve(held[rows]).converged for rows in ours.chunks(MEMBERS)], MEMBERS),
         best_us(lambda: [ours_all.solve(every[rows]).converged for rows in ours.chunks(MEMBERS)], MEMBERS),
-        best_us(lambda: optimize("bees", landscape, budget=SEARCH_BUDGET, seed=0), SEARCH_BUDGET, 3),
+        best_us(lambda: optimize("bees", search_problem, budget=SEARCH_BUDGET, seed=0), SEARCH_BUDGET, 3),
     )
     cells = "".join(f"{f'{us:.1f} ({peer_us / us:.1f}x)':>20}" for us in ours_us)
     print(f"{name:10}{peer_us:15.1f}{cells}{difference:15.0e}")

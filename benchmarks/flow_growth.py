@@ -26,15 +26,15 @@ def measure(case: str) -> None:
     build_problem("reactive", gridbee.load("ieee9")).warm_up("bees")
     grid = gridbee.load(case)
     started = time.process_time()
-    posed = build_problem("reactive", grid)
-    landscape = posed.search_problem(guided=True)
+    problem = build_problem("reactive", grid)
+    search_problem = problem.search_problem(guided=True)
     prepared = time.process_time()
-    outcome = optimize("bees", landscape, budget=BUDGET, seed=0)
+    outcome = optimize("bees", search_problem, budget=BUDGET, seed=0)
     each_us = 1e6 * (time.process_time() - prepared) / BUDGET
-    posed.verify(posed.answer(outcome.best, guided=True))
+    problem.verify(problem.answer(outcome.best, guided=True))
     peak_mb = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
     times = f"{prepared - started:.2f}", f"{each_us:.1f}", f"{each_us / len(grid.buses):.3f}"
-    print_row(Path(case).stem, len(grid.buses), len(landscape.space), *times, round(peak_mb))
+    print_row(Path(case).stem, len(grid.buses), len(search_problem.space), *times, round(peak_mb))
 
 
 def print_row(name: str, *cells: object) -> None:

@@ -47,15 +47,15 @@ def peer_net(grid: Grid) -> Any:
 
 def race(name: str) -> None:
     grid = gridbee.load(name)
-    posed, net = build_problem("facts", grid, {"max_devices": 0}), peer_net(grid)
+    problem, net = build_problem("facts", grid, {"max_devices": 0}), peer_net(grid)
     started = time.process_time()
-    posed.warm_up("bees")
+    problem.warm_up("bees")
     build_ms = 1000 * (time.process_time() - started)
-    no_device = posed.search_problem(guided=True).start
+    no_device = problem.search_problem(guided=True).start
     ours_ms = best_ms(
-        lambda: posed.search_problem(guided=True).evaluate(no_device), 15
-    )  # a new landscape remembers nothing
-    cost = posed.search_problem(guided=True).evaluate(no_device)[0][0]
+        lambda: problem.search_problem(guided=True).evaluate(no_device), 15
+    )  # a new search_problem remembers nothing
+    cost = problem.search_problem(guided=True).evaluate(no_device)[0][0]
     with warnings.catch_warnings(action="ignore"):
         peer_ms = best_ms(lambda: pp.runopp(net, numba=False), 3)
     times = f"{build_ms:10.0f}{ours_ms:10.1f}{peer_ms:12.0f}{peer_ms / ours_ms:8.0f}"

@@ -37,7 +37,7 @@ def exact_table() -> None:
 
 
 def optimizer_table(trials: int) -> None:
-    posed = build_problem("reactive", gridbee.load("ieee57"))
+    problem = build_problem("reactive", gridbee.load("ieee57"))
     optimum = gridbee.solve("reactive", "ieee57", {"tap_step": 0}, method="exact").objective
     print(f"\n{'ieee57':24}{'feasible':>10}{'best':>9}{'mean':>9}{'worst':>9}{'mean above':>12}{'s a trial':>11}")
     for method, moves in [
@@ -46,8 +46,10 @@ def optimizer_table(trials: int) -> None:
         ("improved-bees", "plain"),
     ]:
         count = max(trials, 30) if (method, moves) == ("improved-bees", "guided") else trials
-        tried = [attempt(posed, Request(method=method, moves=moves, seed=seed, budget=BUDGET)) for seed in range(count)]
-        verdicts = [posed.verify(one.answer.solution) for one in tried if one.answer.status == Status.BEST_FOUND]
+        tried = [
+            attempt(problem, Request(method=method, moves=moves, seed=seed, budget=BUDGET)) for seed in range(count)
+        ]
+        verdicts = [problem.verify(one.answer.solution) for one in tried if one.answer.status == Status.BEST_FOUND]
         losses = [verdict.objective for verdict in verdicts if not verdict.violations]
         mean = statistics.mean(losses or [float("nan")])
         figures = (

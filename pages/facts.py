@@ -5,7 +5,6 @@ import streamlit as st
 from gridbee.figures.common import voltage_profile
 from gridbee.figures.layout import layout_of
 from gridbee.model.grid import Grid
-from gridbee.model.result import Result
 from gridbee.problems.facts.decisions import loadability
 from gridbee.problems.facts.figures import (
     cost_chart,
@@ -17,6 +16,7 @@ from gridbee.problems.facts.figures import (
 )
 from gridbee.problems.facts.problem import Facts
 from gridbee.problems.facts.scenario import FactsScenario
+from gridbee.problems.facts.types import FactsResult
 from gridbee.studies.sweep import sweep, sweep_table
 from pages.parts.background import run_button
 from pages.parts.case_picker import pick_case
@@ -33,11 +33,13 @@ from pages.parts.text import plain, show_table
 from pages.parts.transmission_view import current, folded_tables, outages_tab, show_figure, shows_after, with_answer
 
 
-def details_tab(case: Grid, shown: Result) -> None:
+def details_tab(case: Grid, shown: FactsResult) -> None:
     tables = result_tables(case, shown)
     if len(devices := tables.pop("Devices")):
         st.caption(
-            "Devices: size in MVAr, investment in dollars" if shown.feasible else "The devices of the nearest miss"
+            "Devices: size in MVAr, investment in dollars"
+            if shown.feasible
+            else "Devices at the point with the smallest violations"
         )
         show_table(devices)
     if shown.after is not None:
@@ -60,7 +62,7 @@ def count_tab(case: Grid, scenario: FactsScenario) -> None:
         show_table(sweep_table(rows))
 
 
-def loadability_tab(case: Grid, shown: Result) -> None:
+def loadability_tab(case: Grid, shown: FactsResult) -> None:
     st.caption("Every load grows by the same share until a limit stops it. Each device stays within the size bought.")
     if (shares := at_once_or_on_click(case, "Find the largest load", loadability, shown)) is None:
         return
@@ -83,14 +85,14 @@ with page("FACTS allocation"):
         st.caption("Taps and banks stay as the case has them. Reactive dispatch is the study that moves them.")
         scenario = edit_controls(case, scenario, ("sources", "generators", "inverters", "loads"), True)
     with top:
-        posed = Facts(case, scenario)
+        problem = Facts(case, scenario)
         solved = optimize_button(
-            posed, pick_method(posed), "Finds the devices, places and sizes with the least total cost."
+            problem, pick_method(problem), "Finds the devices, places and sizes with the least total cost."
         )
         answer = current(solved)
         shown = answer or without_devices(case, scenario)
         if shown is None:
-            show_chart(facts_diagram(posed.circuit.grid, None, remembered(layout_of, case)), "network")
+            show_chart(facts_diagram(problem.circuit.grid, None, remembered(layout_of, case)), "network")
         else:
             if answer is None and not shown.feasible:
                 st.warning(plain(shown.summary))
@@ -107,7 +109,7 @@ with page("FACTS allocation"):
     lazy_tabs(
         {
             "Details": with_answer(shown, lambda result: details_tab(case, result)),
-            "What-if": lambda: what_if_tab(posed, answer),
+            "What-if": lambda: what_if_tab(problem, answer),
             "Number of devices": lambda: count_tab(case, scenario),
             "Loadability": with_answer(shown, lambda result: loadability_tab(case, result)),
             "Outages": with_answer(answer, outages_tab),

@@ -4,12 +4,12 @@ import streamlit as st
 
 from gridbee.figures.common import voltage_profile
 from gridbee.model.grid import Grid
-from gridbee.model.result import Result
 from gridbee.network.figures.controls import action_table
 from gridbee.network.figures.transmission import flow_tables
 from gridbee.problems.reactive.figures import reactive_power_chart, trade_off_chart
 from gridbee.problems.reactive.problem import Reactive
 from gridbee.problems.reactive.scenario import ReactiveScenario
+from gridbee.problems.reactive.types import ReactiveResult
 from gridbee.studies.sweep import sweep, sweep_table
 from pages.parts.background import run_button
 from pages.parts.case_picker import pick_case
@@ -25,7 +25,7 @@ from pages.parts.text import show_table
 from pages.parts.transmission_view import current, folded_tables, outages_tab, shows_after, with_answer
 
 
-def details_tab(shown: Result, is_answer: bool) -> None:
+def details_tab(shown: ReactiveResult, is_answer: bool) -> None:
     if is_answer:
         st.caption("Settings to change")
         show_table(action_table(shown))
@@ -35,8 +35,8 @@ def details_tab(shown: Result, is_answer: bool) -> None:
     folded_tables(flow_tables(shown))
 
 
-def trade_off_tab(case: Grid, scenario: ReactiveScenario, answer: Result | None) -> None:
-    st.caption("The optimum at several voltage weights: what a flatter profile costs in loss.")
+def trade_off_tab(case: Grid, scenario: ReactiveScenario, answer: ReactiveResult | None) -> None:
+    st.caption("The optimum at several voltage weights shows how much loss a flatter voltage profile costs.")
     finished = run_button("trade_off", "Trace the trade-off", sweep, "reactive", case, scenario)
     if finished is None or finished.is_stale:
         return
@@ -44,7 +44,7 @@ def trade_off_tab(case: Grid, scenario: ReactiveScenario, answer: Result | None)
         show_chart(trade_off_chart(finished.value, answer))
         show_table(sweep_table(finished.value))
     else:
-        st.error("The limits cannot be met, whatever the weight. Click Optimize to see what must give.")
+        st.error("The limits cannot be met, whatever the weight. Click Optimize to see which ones are violated.")
 
 
 with page("Reactive power dispatch"):
@@ -58,8 +58,10 @@ with page("Reactive power dispatch"):
     with st.expander("Controls and limits"):
         scenario = edit_ranges(case, scenario)
     with top:
-        posed = Reactive(case, scenario)
-        solved = optimize_button(posed, pick_method(posed), "Finds the voltages, taps and shunts with the least loss.")
+        problem = Reactive(case, scenario)
+        solved = optimize_button(
+            problem, pick_method(problem), "Finds the voltages, taps and shunts with the least loss."
+        )
         answer, as_it_stands = current(solved), checked(case, scenario, {})
         shown = answer or as_it_stands
         show_figures(shown, as_it_stands)
@@ -71,7 +73,7 @@ with page("Reactive power dispatch"):
     lazy_tabs(
         {
             "Details": lambda: details_tab(shown, answer is not None),
-            "What-if": lambda: what_if_tab(posed, shown),
+            "What-if": lambda: what_if_tab(problem, shown),
             "Check settings": lambda: check_tab(case, scenario, as_it_stands),
             "Trade-off": lambda: trade_off_tab(case, scenario, answer),
             "Outages": with_answer(answer, outages_tab),

@@ -7,30 +7,35 @@ import streamlit as st
 
 from gridbee.model.elements import Elements
 from gridbee.model.grid import PLACEHOLDER_MVA, Grid
-from gridbee.model.types import Id, Json
+from gridbee.model.types import Id
+from gridbee.network.types import NetworkFields
 
 
 def load_slider(highest: float = 2.0) -> float:
     return float(st.sidebar.slider("Load scale", 0.1, highest, 1.0, 0.01, key="load", bind="query-params"))
 
 
-def network_changes(grid: Grid) -> Json:
-    """Show the widgets for load, voltage limits and outages. Returns the scenario's fields."""
+def network_changes(grid: Grid) -> NetworkFields:
+    """Draw the widgets for the load, the limits and the outages, and return the scenario's fields."""
     left, right = st.columns(2)
     limit: dict[str, Any] = {"step": 0.01, "format": "%.3f", "placeholder": "the case's", "bind": "query-params"}
-    v_min = left.number_input("Lowest, pu", 0.0, 1.5, None, key="v_min", **limit)
-    v_max = right.number_input("Highest, pu", 0.5, 2.0, None, key="v_max", **limit)
+    v_min = left.number_input("V min, pu", 0.0, 1.5, None, key="v_min", **limit)
+    v_max = right.number_input("V max, pu", 0.5, 2.0, None, key="v_max", **limit)
     buses = pick_ids("Change the load of bus", grid.buses, "buses")
     # These widgets are always drawn, because one that appears with its value already set is left out of the link.
     factor = st.number_input("by the factor", 0.0, 100.0, 2.0, 0.1, key="factor", bind="query-params")
     outages = pick_ids("Branches out of service", grid.branches, "out")
-    return {"v_min": v_min, "v_max": v_max, "bus_load": dict.fromkeys(buses, factor), "outages": outages} | _limits(
-        grid
-    )
+    return {
+        "v_min": v_min,
+        "v_max": v_max,
+        "bus_load": dict.fromkeys(buses, factor),
+        "outages": outages,
+        **_limits(grid),
+    }
 
 
-def _limits(grid: Grid) -> Json:
-    chosen: Json = {}
+def _limits(grid: Grid) -> NetworkFields:
+    chosen: NetworkFields = {}
     chosen["rating_factor"] = st.number_input(
         "Multiply every rating by", 0.01, 100.0, 1.0, 0.05, key="rating_factor", bind="query-params"
     )

@@ -24,7 +24,7 @@ def current(solved: Solved | None) -> Result | None:
 
 
 def shows_after(solved: Solved | None) -> bool:
-    """The switch between the two sides of an answer, which goes back to After for each new one."""
+    """Draw the Before/After switch, and return whether it is at After. Each new answer resets it to After."""
     if solved is None or solved.is_stale:
         return False
     if solved.is_new or "side" not in st.session_state:

@@ -1,4 +1,4 @@
-"""A solved power flow, and the limits that it breaks."""
+"""A solved power flow, and the limits that it violates."""
 
 import math
 from dataclasses import dataclass
@@ -7,7 +7,7 @@ import numpy as np
 
 from gridbee.model.grid import BASE_MVA, Grid
 from gridbee.model.types import Complexes, Flags, Floats
-from gridbee.model.violation import POWER_TOLERANCE_MVA, VOLTAGE_TOLERANCE_PU, Violation, ViolationKind
+from gridbee.model.violation import POWER_TOLERANCE_MVA, VOLTAGE_TOLERANCE_PU, Violation, ViolationKind, check_limits
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,7 +41,7 @@ class FlowState:
 
     @property
     def bus_v_pu(self) -> Floats:
-        """The voltages that can be measured: NaN at an internal bus too."""
+        """The voltages of the real buses. An internal bus, such as a transformer's star point, has NaN."""
         return np.where(self.grid.buses.internal, math.nan, self.v_pu)
 
     @property
@@ -73,37 +73,41 @@ class FlowState:
     def voltage_violations(self) -> list[Violation]:
         """Buses outside their band, the worst first."""
         buses = self.grid.buses
-        excess = np.nan_to_num(np.maximum(buses.v_min - self.v_pu, self.v_pu - buses.v_max))
-        found = []
-        for row in _worst_first(excess, excess > VOLTAGE_TOLERANCE_PU):
-            bus, v_pu = buses.ids[row], float(self.v_pu[row])
-            low = v_pu < buses.v_min[row]
-            limit = float(buses.v_min[row] if low else buses.v_max[row])
-            side = "below" if low else "above"
-            message = f"Bus {bus} is at {v_pu:.4f} pu, {excess[row]:.3g} pu {side} its limit of {limit:g} pu."
-            found.append(Violation("voltage", bus, v_pu, limit, message))
-        return found
+        return check_limits(
+            "voltage",
+            buses.ids,
+            self.v_pu,
+            low=buses.v_min,
+            high=buses.v_max,
+            tolerance=VOLTAGE_TOLERANCE_PU,
+            message=lambda at: (
+                f"Bus {at.element} is at {at.value:.4f} pu, {at.excess:.3g} pu {at.side} its limit of {at.limit:g} pu."
+            ),
+        )
 
     def branch_violations(self) -> list[Violation]:
-        """Branches above their rating in MVA or in amperes, the worst first."""
-        branches, found = self.grid.branches, []
-        flow_mva, limits_a = self.flow_mva, branches.max_end_a
-        from_share, to_share = np.nan_to_num(self.end_current_a / limits_a)
-        kind: ViolationKind
-        for kind, unit, loading, limits in (
-            ("rating", "MVA", flow_mva / branches.rating_mva, branches.rating_mva),
-            ("current", "A", self.current_loading, np.where(from_share >= to_share, *limits_a)),
-        ):
-            excess_mva = np.nan_to_num(flow_mva * (1 - 1 / np.maximum(loading, 1e-12)))
-            for row in _worst_first(excess_mva, excess_mva > POWER_TOLERANCE_MVA):
-                branch, value, limit = branches.ids[row], float(loading[row] * limits[row]), float(limits[row])
-                message = (
-                    f"Branch {branch} carries {value:.5g} {unit}, {value - limit:.3g} {unit} above its limit of "
-                    f"{limit:g} {unit}: it is loaded to {100 * loading[row]:.1f} %."
-                )
-                found.append(Violation(kind, branch, value, limit, message))
-        return found
+        """Branches above their rating in MVA, and then those above their rating in amperes, each the worst first."""
+        branches, flow_mva = self.grid.branches, self.flow_mva
+        from_loading, to_loading = np.nan_to_num(self.end_current_a / branches.max_end_a)
+        limit_a = np.where(from_loading >= to_loading, branches.max_end_a[0], branches.max_end_a[1])
+        current_a = self.current_loading * limit_a
+        tolerance_a = POWER_TOLERANCE_MVA * current_a / np.maximum(flow_mva, 1e-12)
+        return [
+            *self._overloads("rating", "MVA", flow_mva, branches.rating_mva, POWER_TOLERANCE_MVA),
+            *self._overloads("current", "A", current_a, limit_a, tolerance_a),
+        ]
 
-
-def _worst_first(excess: Floats, broken: Flags) -> list[int]:
-    return sorted(np.flatnonzero(broken).tolist(), key=lambda row: -excess[row])
+    def _overloads(
+        self, kind: ViolationKind, unit: str, flows: Floats, ratings: Floats, tolerance: Floats | float
+    ) -> list[Violation]:
+        return check_limits(
+            kind,
+            self.grid.branches.ids,
+            flows,
+            high=ratings,
+            tolerance=tolerance,
+            message=lambda at: (
+                f"Branch {at.element} carries {at.value:.5g} {unit}, {at.excess:.3g} {unit} above its limit of "
+                f"{at.limit:g} {unit}: it is loaded to {100 * at.value / at.limit:.1f} %."
+            ),
+        )

@@ -56,9 +56,10 @@ class Violation:
 
 @dataclass(frozen=True)
 class Breach:
-    """A value beyond a limit, from which a violation's message is written. `row` is its position among the values."""
+    """A value beyond a limit, from which a violation's message is written."""
 
-    row: int
+    row: int  # its position among the values that were checked
+    element: Id | None
     value: float
     limit: float
 
@@ -86,13 +87,19 @@ def check_limits(
     tolerance: ArrayLike,
     message: Callable[[Breach], str],
 ) -> list[Violation]:
-    """A violation for each value that `violates` its limits, with the largest excess first."""
+    """A violation for each value that `violates` its limits. The largest excess, in tolerances, comes first."""
     rows = np.flatnonzero(violates(values, low, high, tolerance)).tolist()
     if not rows:
         return []
-    value, lower, upper = np.broadcast_arrays(np.atleast_1d(values), low, high)
-    breaches = [
-        Breach(row, float(value[row]), float((lower if value[row] < lower[row] else upper)[row])) for row in rows
-    ]
-    breaches.sort(key=lambda breach: -breach.excess)
-    return [Violation(kind, ids[breach.row], breach.value, breach.limit, message(breach)) for breach in breaches]
+    value, lower, upper, allowed = np.broadcast_arrays(np.atleast_1d(values), low, high, tolerance)
+    limit = np.where(value < lower, lower, upper)
+    breaches = [Breach(row, ids[row], float(value[row]), float(limit[row]) + 0.0) for row in rows]
+    breaches.sort(key=lambda at: -at.excess / (allowed[at.row] or 1))
+    return [Violation(kind, at.element, at.value, at.limit, message(at)) for at in breaches]
+
+
+def check_value(
+    kind: ViolationKind, element: Id | None, value: float, low: float, high: float, tolerance: float, message: str
+) -> list[Violation]:
+    """`check_limits` for a single value."""
+    return check_limits(kind, [element], value, low=low, high=high, tolerance=tolerance, message=lambda _: message)

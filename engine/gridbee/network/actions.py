@@ -1,41 +1,40 @@
 """An answer as the actions that an operator would take, found by comparing the grid before it and after it."""
 
+from collections import Counter
 from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from gridbee.model.errors import listed
 from gridbee.model.grid import Grid
-from gridbee.model.types import Id, Json
+from gridbee.model.types import Id
+from gridbee.network.types import Action
 
 _SMALLEST_CHANGE = 1e-6  # in pu, MW or MVAr
 _MAX_SPELLED_OUT = 3
 
 
-def action(kind: str, element: Id | None, before: float | None, after: float, unit: str, text: str) -> Json:
-    """The form that `details["actions"]` has."""
+def action(kind: str, element: Id, before: float | None, after: float, unit: str, text: str) -> Action:
     return {"kind": kind, "element": element, "before": before, "after": after, "unit": unit, "text": text}
 
 
-def actions_between(before: Grid, after: Grid) -> list[Json]:
+def actions_between(before: Grid, after: Grid) -> list[Action]:
     return [*_taps(before, after), *_shunts(before, after), *_set_points(before, after)]
 
 
-def in_a_sentence(actions: Sequence[Json]) -> str:
-    """All of a few actions, or how many there are of each kind."""
+def in_a_sentence(actions: Sequence[Action]) -> str:
+    """Spell out up to three actions. With more, count those of each kind."""
     if len(actions) <= _MAX_SPELLED_OUT:
         return " ".join(own["text"] for own in actions) or "Leave every setting as it is."
-    counts = {
-        kind: sum(own["kind"] == kind for own in actions) for kind in dict.fromkeys(own["kind"] for own in actions)
-    }
+    counts = Counter(own["kind"] for own in actions)
     return f"Change {listed([f'{count} {kind}' + 's' * (count > 1) for kind, count in counts.items()])}."
 
 
-def _taps(before: Grid, after: Grid) -> Iterator[Json]:
+def _taps(before: Grid, after: Grid) -> Iterator[Action]:
     old, new = before.branches, after.branches
     is_numbered = np.isfinite(old.tap_position + new.tap_position)
     change = np.where(is_numbered, new.tap_position - old.tap_position, new.ratio - old.ratio)
-    # The state before takes a changer without a type as being at neutral, wherever the case says that it is.
+    # pandapower treats a tap changer without a type as being at neutral, whatever position the case states.
     assumed = old.tap_position_at(old.ratio)
     for row in np.flatnonzero(np.fmax(abs(change), abs(new.ratio - old.ratio)) > _SMALLEST_CHANGE).tolist():
         unit, column = ("position", "tap_position") if is_numbered[row] else ("ratio", "ratio")
@@ -47,7 +46,7 @@ def _taps(before: Grid, after: Grid) -> Iterator[Json]:
         yield action("tap", old.ids[row], was, now, unit, text)
 
 
-def _shunts(before: Grid, after: Grid) -> Iterator[Json]:
+def _shunts(before: Grid, after: Grid) -> Iterator[Action]:
     banks, buses = before.banks, before.buses
     for row in np.flatnonzero(after.banks.step != banks.step).tolist():
         was, now = float(banks.step[row]), float(after.banks.step[row])
@@ -59,7 +58,7 @@ def _shunts(before: Grid, after: Grid) -> Iterator[Json]:
         yield action("shunt", buses.ids[row], float(old[row]), float(new[row]), "MVAr", text)
 
 
-def _set_points(before: Grid, after: Grid) -> Iterator[Json]:
+def _set_points(before: Grid, after: Grid) -> Iterator[Action]:
     old, new = before.generators, after.generators
     for kind, unit, shape, applies, was, now in (
         ("voltage", "pu", ".4f", after.holds_voltage, old.v_pu, after.v_set_pu[new.bus]),

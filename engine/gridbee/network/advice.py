@@ -11,14 +11,14 @@ _TOLERABLE = ("voltage", "rating", "current", "generator Q", "generator voltage"
 
 
 def can_tolerate(scenario: NetworkScenario, broken_before: Sequence[Violation]) -> bool:
-    """Whether tolerating the limits that the case already breaks would change the study."""
+    """Whether tolerating the case's existing violations would change the study."""
     return not scenario.tolerates and any(violation.kind in _TOLERABLE for violation in broken_before)
 
 
 def limit_advice(
     grid: Grid, scenario: NetworkScenario, violations: Sequence[Violation], broken_before: Sequence[Violation]
 ) -> list[str]:
-    """Sentences that suit any network study. The list is empty if no electrical limit is among the violations."""
+    """Advice that suits any network study. The list is empty if no electrical limit is among the violations."""
     kinds, steps = {violation.kind for violation in violations}, []
     overloaded = [
         item.element for item in violations if item.kind in ("rating", "current") and item.element is not None

@@ -1,4 +1,4 @@
-"""The live part of a grid as nodes and links: what the batched flow and the AC model both solve."""
+"""The energised part of a grid as nodes and links, which the batched power flow and the AC model both solve."""
 
 import math
 from dataclasses import dataclass
@@ -14,19 +14,19 @@ from gridbee.model.errors import InputError, listed
 from gridbee.model.grid import BASE_MVA, Grid
 from gridbee.model.types import Complexes, Flags, Floats, Ints
 
-DEAD = -1
+DE_ENERGISED = -1
 
 
 @dataclass(frozen=True, eq=False)
 class Circuit:
-    """Buses that couplers join are one node. The loose end of an open branch that still charges is a node too.
+    """Buses that couplers join are one node. If a branch is open at only one end, that open end is a node too.
 
-    A link is a branch with impedance that carries current. Powers are per unit.
+    A link is an energised branch with impedance, and a unit is a running generator. Powers are per unit.
     """
 
     grid: Grid
     size: int
-    node_of_bus: Ints  # DEAD without supply
+    node_of_bus: Ints  # DE_ENERGISED without supply
     link_rows: Ints
     from_node: Ints
     to_node: Ints
@@ -35,7 +35,7 @@ class Circuit:
     def of(cls, grid: Grid) -> "Circuit":
         branches, supplied = grid.branches, grid.supplied()
         groups = grid.islands(branches.closed & branches.is_coupler)
-        node_of_bus = np.full(len(grid.buses), DEAD)
+        node_of_bus = np.full(len(grid.buses), DE_ENERGISED)
         node_of_bus[supplied] = np.unique(groups[supplied], return_inverse=True)[1]
         from_live = supplied[branches.from_bus] & (branches.closed | (branches.live_end == LiveEnd.FROM))
         to_live = supplied[branches.to_bus] & (branches.closed | (branches.live_end == LiveEnd.TO))
@@ -52,7 +52,7 @@ class Circuit:
 
     @cached_property
     def link_of_branch(self) -> Ints:
-        links = np.full(len(self.grid.branches), DEAD)
+        links = np.full(len(self.grid.branches), DE_ENERGISED)
         links[self.link_rows] = np.arange(len(self.link_rows))
         return links
 
@@ -60,7 +60,7 @@ class Circuit:
     def unit_rows(self) -> Ints:
         """The generators that run and are connected."""
         generators = self.grid.generators
-        return np.flatnonzero(generators.in_service & (self.node_of_bus[generators.bus] != DEAD))
+        return np.flatnonzero(generators.in_service & (self.node_of_bus[generators.bus] != DE_ENERGISED))
 
     @cached_property
     def units(self) -> Generators:
@@ -98,7 +98,7 @@ class Circuit:
     @cached_property
     def v_band_pu(self) -> tuple[Floats, Floats]:
         """The tightest limits among each node's buses and generators."""
-        live, buses = self.node_of_bus != DEAD, self.grid.buses
+        live, buses = self.node_of_bus != DE_ENERGISED, self.grid.buses
         low, high = np.zeros(self.size), np.full(self.size, math.inf)
         np.fmax.at(low, self.node_of_bus[live], buses.v_min[live])
         np.fmin.at(high, self.node_of_bus[live], buses.v_max[live])
@@ -108,14 +108,14 @@ class Circuit:
 
     @cached_property
     def v_range_pu(self) -> tuple[Floats, Floats]:
-        """What an optimization may choose: the band, but only the set point where that may not be operated."""
+        """The voltages that an optimization may choose: the band, or the set point of a generator that is fixed."""
         low, high = self.v_band_pu
         is_fixed = self.sum_units(self.holds_voltage & ~self.units.controllable) > 0
         return np.where(is_fixed, self.v_set_pu, np.minimum(low, high)), np.where(is_fixed, self.v_set_pu, high)
 
     @cached_property
     def is_load_bus(self) -> Flags:
-        """For each bus: True if it has supply, can be measured, and has a voltage that no generator holds."""
+        """For each bus: True if it is energised, is not internal, and has no generator that holds its voltage."""
         return np.asarray((self.at_buses(self.kind.astype(float)) == BusKind.PQ) & ~self.grid.buses.internal)
 
     @cached_property
@@ -145,41 +145,41 @@ class Circuit:
 
     @cached_property
     def shunt(self) -> Complexes:
-        """Admittance to earth."""
+        """Each node's admittance to earth."""
         return self._power(self.grid.buses.shunt_mw, self.grid.buses.shunt_mvar)
 
     @cached_property
     def fixed_p(self) -> Floats:
-        """From the generators that are not at a slack bus."""
+        """Each node's active power from the generators that do not balance the network."""
         return self.sum_units(np.where(self.holds_angle, 0, self.units.p_mw)) / BASE_MVA
 
     @cached_property
     def fixed_q(self) -> Floats:
-        """From the generators that hold their reactive power."""
+        """Each node's reactive power from the generators that do not hold a voltage."""
         return self.sum_units(np.where(self.holds_voltage, 0, self.units.q_mvar)) / BASE_MVA
 
     @cached_property
     def scheduled(self) -> Complexes:
-        """What each node puts into the network, without what the slacks and the voltage controls add."""
+        """Each node's scheduled injection, which leaves out the slacks' P and the Q that holds a voltage."""
         return np.asarray(self.fixed_p + 1j * self.fixed_q + self.injected - self.load)
 
     def sum_buses(self, values: Floats | Flags) -> Floats:
-        live = self.node_of_bus != DEAD
+        live = self.node_of_bus != DE_ENERGISED
         return np.bincount(self.node_of_bus[live], values[live], self.size).astype(float)
 
     def sum_units(self, values: Floats | Flags) -> Floats:
         return np.bincount(self.unit_node, values, self.size).astype(float)
 
     def at_buses(self, values: Floats) -> Floats:
-        """A figure for each node, as one for each bus; NaN without supply."""
-        return np.where(self.node_of_bus == DEAD, math.nan, values[self.node_of_bus])
+        """Give each bus its node's value, or NaN if it is de-energised."""
+        return np.where(self.node_of_bus == DE_ENERGISED, math.nan, values[self.node_of_bus])
 
     def _power(self, mw: Floats, mvar: Floats) -> Complexes:
         return np.asarray((self.sum_buses(mw) + 1j * self.sum_buses(mvar)) / BASE_MVA)
 
     @cached_property
     def idle_angle_rad(self) -> Floats:
-        """The angles without load: the slacks' own, turned by each phase shift on the way (a vector group, say)."""
+        """The no-load angles: each slack's angle, plus the phase shifts on the path from it, such as vector groups."""
         root, slack_buses = self.size, np.flatnonzero(self.grid.is_source)
         tails = np.concatenate([self.from_node, self.to_node, np.full(len(slack_buses), root)])
         heads = np.concatenate([self.to_node, self.from_node, self.node_of_bus[slack_buses]])
@@ -198,7 +198,7 @@ class Circuit:
 
     @cached_property
     def dc_angle_rad(self) -> Floats:
-        """The angles of a linear, lossless power flow: where Newton's method starts."""
+        """The angles of a DC power flow, from which Newton's method starts."""
         free, links = np.flatnonzero(self.kind != BusKind.SLACK), np.arange(len(self.links))
         ends = np.concatenate([self.from_node, self.to_node]), np.tile(links, 2)
         incidence = coo_array((np.repeat([1.0, -1.0], len(links)), ends), (self.size, len(links))).tocsr()[free]
@@ -217,10 +217,10 @@ class Circuit:
 
 
 def cut_off_notes(case: Grid, changed: Grid) -> tuple[str, ...]:
-    """What is left out for want of a path to a slack bus. Load that the scenario cuts off is an InputError."""
+    """A note on the buses that have no path to a slack. If the scenario cuts off load, it raises InputError."""
     buses = changed.buses
-    dead = ~changed.supplied() & ~buses.internal
-    dropped = dead & case.supplied() & ((buses.p_mw != 0) | (buses.q_mvar != 0))
+    de_energised = ~changed.supplied() & ~buses.internal
+    dropped = de_energised & case.supplied() & ((buses.p_mw != 0) | (buses.q_mvar != 0))
     if dropped.any():
         out = listed(case.branches.ids_at(case.branches.closed & ~changed.branches.closed))
         raise InputError(
@@ -228,6 +228,8 @@ def cut_off_notes(case: Grid, changed: Grid) -> tuple[str, ...]:
             f"{buses.p_mw[dropped].sum():.5g} MW of load, from every slack bus. Keep a path to that load, or set "
             "its load factor to 0 to study the rest."
         )
-    if not dead.any():
+    if not de_energised.any():
         return ()
-    return (f"Bus {listed(buses.ids_at(dead))} has no path to a slack bus, and is left out with all that is on it.",)
+    return (
+        f"Bus {listed(buses.ids_at(de_energised))} has no path to a slack bus, and is left out with all that is on it.",
+    )

@@ -1,4 +1,4 @@
-"""Every single branch outage of a meshed network, on the batched flow."""
+"""Every single branch outage of a meshed network, solved by the batched power flow."""
 
 import math
 from collections.abc import Iterator
@@ -10,11 +10,11 @@ import numpy as np
 from gridbee.model.flow_state import FlowState
 from gridbee.model.grid import BASE_MVA, Grid
 from gridbee.model.types import Complexes, Flags, Ints
-from gridbee.network.circuit import DEAD, Circuit
+from gridbee.network.circuit import DE_ENERGISED, Circuit
 from gridbee.network.limits import network_violations, share_output
 from gridbee.network.outage_results import Effect, Outage
-from gridbee.network.powerflow.batch import BatchFlow, Flows, Setting
-from gridbee.network.powerflow.batch_limits import Limits
+from gridbee.network.powerflow.batch import BatchFlow, Flows, Quantity
+from gridbee.network.powerflow.batch_limits import CircuitLimits
 
 
 def without_branch(grid: Grid, row: int) -> Grid:
@@ -22,7 +22,7 @@ def without_branch(grid: Grid, row: int) -> Grid:
 
 
 def in_service(grid: Grid) -> Flags:
-    """The branches that can fail. The impedance inside a network equivalent is no piece of equipment."""
+    """The branches that can fail. The impedance inside a network equivalent is not real equipment, so it cannot."""
     return np.asarray(grid.branches.closed & grid.supplied()[grid.branches.from_bus] & grid.counts_loss)
 
 
@@ -34,13 +34,13 @@ def single_outages(intact: FlowState) -> Iterator[Outage]:
     yield from (_split(intact, row) for row in np.flatnonzero(splits).tolist())
     # Opening a coupler or one winding of a transformer changes the nodes themselves.
     changes_nodes = grid.branches.is_coupler | grid.is_internal_branch
-    yield from (_alone(grid, row) for row in np.flatnonzero(meshed & changes_nodes).tolist())
-    rows = np.flatnonzero(meshed & ~changes_nodes & (circuit.link_of_branch != DEAD))
-    flow, limits = BatchFlow(circuit, [(Setting.IN_SERVICE, circuit.link_of_branch[rows])]), Limits.of(circuit)
+    yield from (_solved_separately(grid, row) for row in np.flatnonzero(meshed & changes_nodes).tolist())
+    rows = np.flatnonzero(meshed & ~changes_nodes & (circuit.link_of_branch != DE_ENERGISED))
+    flow, limits = BatchFlow(circuit, [(Quantity.IN_SERVICE, circuit.link_of_branch[rows])]), CircuitLimits.of(circuit)
     for chunk in flow.chunks(len(rows)):
         flows = flow.solve((rows[chunk, None] != rows).astype(float))
         for row, state, excess in zip(rows[chunk], _states(circuit, flows), flows.measure(limits)[2], strict=True):
-            yield _judged(row, state, circuit, excess) if state else _alone(grid, row)
+            yield _checked(row, state, circuit, excess) if state else _solved_separately(grid, row)
 
 
 def _bridges(grid: Grid) -> Flags:
@@ -67,16 +67,16 @@ def _split(intact: FlowState, row: int) -> Outage:
     )
 
 
-def _alone(grid: Grid, row: int) -> Outage:
-    """An outage solved as a network of its own, from a fresh start."""
+def _solved_separately(grid: Grid, row: int) -> Outage:
+    """Solve an outage as a network of its own, without starting from the intact network's flow."""
     circuit = Circuit.of(without_branch(grid, row))
     flows = BatchFlow(circuit, []).base
     if (state := next(_states(circuit, flows))) is None:
         return Outage(branch=grid.branches.ids[row], effect=Effect.NO_FLOW)
-    return _judged(row, state, circuit, flows.measure(Limits.of(circuit))[2][0])
+    return _checked(row, state, circuit, flows.measure(CircuitLimits.of(circuit))[2][0])
 
 
-def _judged(row: int, state: FlowState, circuit: Circuit, excess_pu: float) -> Outage:
+def _checked(row: int, state: FlowState, circuit: Circuit, excess_pu: float) -> Outage:
     violations = network_violations(state, circuit)
     worst_of_kind = {violation.kind: violation for violation in reversed(violations)}
     max_loading = float(np.fmax.reduce(state.loading, initial=math.nan))
@@ -99,8 +99,9 @@ def _judged(row: int, state: FlowState, circuit: Circuit, excess_pu: float) -> O
 
 
 def _states(circuit: Circuit, flows: Flows) -> Iterator[FlowState | None]:
-    """Each member in the grid's own rows. What a coupler carries is left at zero."""
+    """Each flow of a batch as a state of the grid. The flow through a coupler is left at zero."""
     grid, units = circuit.grid, circuit.units
+    # Only each node's total matters here, since `share_output` decides each generator's part.
     balancing, regulating = (
         free / np.maximum(circuit.sum_units(free), 1)[circuit.unit_node]
         for free in (circuit.holds_angle, circuit.holds_voltage)

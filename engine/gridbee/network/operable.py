@@ -25,7 +25,7 @@ class Control:
     table: str
     row: int
     is_free: bool
-    joins_its_group: bool = True  # False for one that is freed only by its own name, as the case has no range for it
+    joins_its_group: bool = True  # False if the case has no range for it, so that only its own name frees it
 
 
 def controls_of(grid: Grid) -> Iterator[Control]:
@@ -55,9 +55,9 @@ def _name(noun: str, key: Id, grid: Grid) -> str:
 
 
 def with_controls(grid: Grid, free: Sequence[Id], fix: Sequence[Id]) -> Grid:
-    """The grid with each resource that may be operated among its generators. Its assumptions grow by those made here.
+    """Free and fix controls, and turn each controllable resource into a generator.
 
-    A control's own name overrides its group's.
+    A control's own name overrides its group's. Whatever is assumed here is added to the grid's assumptions.
     """
     chosen = _chosen(grid, free, fix) if free or fix else {}
     was_controllable = grid.resources.controllable
@@ -96,7 +96,7 @@ def _chosen(grid: Grid, free: Sequence[Id], fix: Sequence[Id]) -> dict[Control, 
 
 
 def _unpinned(grid: Grid, rows: list[int]) -> Grid:
-    """A freed tap whose range is a single ratio has no range of its own any more."""
+    """Drop the range of each freed tap whose range is a single ratio, so that the default range applies."""
     branches = grid.branches
     pinned = np.isin(np.arange(len(branches)), rows) & (branches.tap_min == branches.tap_max)
     ends = {name: np.where(pinned, math.nan, getattr(branches, name)) for name in ("tap_min", "tap_max")}
@@ -104,15 +104,15 @@ def _unpinned(grid: Grid, rows: list[int]) -> Grid:
 
 
 def _with_finite_ranges(grid: Grid) -> Grid:
-    """No inverter or load is unlimited. Where the case gives no limit, its P stays, and so does a load's Q."""
+    """Fill in the missing limits of inverters and flexible loads. Without a limit, P is fixed, and so is a load's Q."""
     units = grid.generators
     operated = units.in_service & units.holds_q & units.controllable
     lacks_q = operated & ~np.isfinite(np.subtract(*units.q_limits_at(units.p_mw)))
     if not (lacks_q | (operated & ~np.isfinite(units.p_min - units.p_max))).any():
         return grid
-    reach_mvar = math.sqrt(1 - ASSUMED_POWER_FACTOR**2) * np.fmax(units.rating_mva, abs(units.p_mw))
-    least_mvar = np.where(units.is_load, units.q_mvar, np.minimum(units.q_mvar, -reach_mvar))
-    most_mvar = np.where(units.is_load, units.q_mvar, np.maximum(units.q_mvar, reach_mvar))
+    assumed_mvar = math.sqrt(1 - ASSUMED_POWER_FACTOR**2) * np.fmax(units.rating_mva, abs(units.p_mw))
+    least_mvar = np.where(units.is_load, units.q_mvar, np.minimum(units.q_mvar, -assumed_mvar))
+    most_mvar = np.where(units.is_load, units.q_mvar, np.maximum(units.q_mvar, assumed_mvar))
     grid = grid.with_generators(
         p_min=_filled(units, "p_min", operated, np.minimum(units.p_mw, units.p_max)),
         p_max=_filled(units, "p_max", operated, np.maximum(units.p_mw, units.p_min)),

@@ -22,7 +22,7 @@ class Outage:
 
     branch: Id
     effect: Effect
-    severity_mva: float = 0.0  # the sum of all excess, with 0.01 pu of voltage counted as 10 MVA
+    severity_mva: float = 0.0  # the sum of all violations, with 0.01 pu of voltage counted as 10 MVA
     limits_broken: int = 0
     violations: tuple[Violation, ...] = ()  # the worst of each kind
     cut_off_buses: tuple[Id, ...] = ()
@@ -34,7 +34,7 @@ class Outage:
 
     @property
     def rank(self) -> tuple[int, float]:
-        """Smaller is worse: a collapse, then load cut off, then the excess or the generation lost, by size."""
+        """Sorts the worst first: a collapse, then by the load cut off, then by the severity or the generation lost."""
         if self.effect == Effect.NO_FLOW:
             return 0, 0
         if self.load_lost_mw > 0:
@@ -42,7 +42,7 @@ class Outage:
         return 3 if self.effect == Effect.SECURE else 2, -(self.severity_mva + abs(self.generation_lost_mw))
 
     @property
-    def account(self) -> str:
+    def description(self) -> str:
         if self.effect == Effect.SPLIT:
             lost = f"{self.load_lost_mw:.4g} MW of load and {self.generation_lost_mw:.4g} MW of generation"
             return f"Cuts off bus {listed(self.cut_off_buses, most=4)}, with {lost}."
@@ -50,19 +50,21 @@ class Outage:
             return "The power flow does not converge."
         return " ".join(violation.message for violation in self.violations)
 
+    account = description  # its name in the first release
+
 
 @dataclass(frozen=True)
 class Screen:
-    """Every outage, the worst first. A side is None where the intact network has no power flow."""
+    """Every outage, the worst first. `before` or `after` is None if the intact network has no power flow."""
 
     before: tuple[Outage, ...] | None
     after: tuple[Outage, ...] | None
     checked: int  # how many of them pandapower solved again
-    verified: bool  # and whether it agreed
+    verified: bool  # whether pandapower agreed on all of those
 
     @property
     def harmful(self) -> list[tuple[Outage, Outage | None, Outage | None]]:
-        """(the one to describe, before, after) for each outage that does harm on either side, the worst after first."""
+        """The outages that are insecure before or after the answer, as (the later insecure one, before, after)."""
         before, after = ({outage.branch: outage for outage in side or ()} for side in (self.before, self.after))
         found = []
         for branch in after | before:

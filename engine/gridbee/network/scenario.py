@@ -26,7 +26,7 @@ class NetworkScenario(Options):
 
     @property
     def tolerates(self) -> bool:
-        """Whether a limit that the case already breaks moves to its present value."""
+        """Whether each limit that the case already violates is widened to the present value."""
         return self.existing_violations == "tolerate"
 
     def without_outages(self) -> Self:

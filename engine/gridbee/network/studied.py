@@ -7,7 +7,7 @@ import numpy as np
 from gridbee.model.errors import listed
 from gridbee.model.flow_state import FlowState
 from gridbee.model.grid import Grid
-from gridbee.model.violation import VOLTAGE_TOLERANCE_PU, Violation
+from gridbee.model.violation import VOLTAGE_TOLERANCE_PU, Breach, Violation, check_limits
 from gridbee.network.advice import can_tolerate, limit_advice
 from gridbee.network.circuit import Circuit, cut_off_notes
 from gridbee.network.limits import NO_FLOW, generator_violations, network_violations, shared_flow
@@ -42,17 +42,17 @@ class StudiedNetwork:
         return tolerate(self.as_given, [state], generator_violations(state, Circuit.of(state.grid)))
 
     @cached_property
-    def _broken_before(self) -> list[Violation]:
+    def _existing_violations(self) -> list[Violation]:
         state = self.present if self._scenario.without_outages() == self._scenario else self._intact
         return network_violations(state, Circuit.of(state.grid)) if state else [NO_FLOW]
 
     @property
     def can_tolerate(self) -> bool:
-        return can_tolerate(self._scenario, self._broken_before)
+        return can_tolerate(self._scenario, self._existing_violations)
 
     def next_steps(self, violations: list[Violation], groups: tuple[str, ...]) -> list[str]:
         """What to try, including the `groups` of controls that the study could use but that are fixed."""
-        steps = limit_advice(self.grid, self._scenario, violations, self._broken_before)
+        steps = limit_advice(self.grid, self._scenario, violations, self._existing_violations)
         fixed = {control.group for control in controls_of(self.grid) if not control.is_free and control.joins_its_group}
         if freeable := [group for group in groups if group in fixed]:
             flags = ", ".join(f"--free {group}" for group in freeable)
@@ -61,16 +61,21 @@ class StudiedNetwork:
 
 
 def unreachable_voltages(circuit: Circuit) -> tuple[Violation, ...]:
-    """The set points that cannot be within their limits, whatever else is done. One of these proves infeasibility."""
-    (low, high), (least, most), found = circuit.v_band_pu, circuit.v_range_pu, []
-    nearest = np.clip(low, least, most)
-    for node in np.flatnonzero(np.maximum(low - nearest, nearest - high) > VOLTAGE_TOLERANCE_PU).tolist():
-        bus, v_pu = circuit.grid.buses.ids_at(circuit.node_of_bus == node)[0], float(nearest[node])
-        message = (
-            f"Bus {bus} is held at {v_pu:g} pu, which is fixed and lies outside its limits of {low[node]:g} to "
-            f"{high[node]:g} pu."
-            if low[node] <= high[node]
-            else f"The voltage limits at bus {bus} conflict: at least {low[node]:g} and at most {high[node]:g} pu."
+    """Voltages that no setting can bring within their limits. Any one of them proves that a study is infeasible."""
+    low, high = circuit.v_band_pu
+    nodes, first_bus = np.unique(circuit.node_of_bus, return_index=True)
+    bus_of_node = dict(zip(nodes.tolist(), circuit.grid.buses.ids_at(first_bus), strict=True))
+
+    def message(at: Breach) -> str:
+        least, most = low[at.row], high[at.row]
+        if least > most:
+            return f"The voltage limits at bus {at.element} conflict: at least {least:g} and at most {most:g} pu."
+        return (
+            f"Bus {at.element} is held at {at.value:g} pu, which is fixed and lies outside its limits of {least:g} to "
+            f"{most:g} pu."
         )
-        found.append(Violation("voltage", bus, v_pu, float(low[node] if v_pu < low[node] else high[node]), message))
-    return tuple(found)
+
+    ids, nearest = [bus_of_node.get(node) for node in range(circuit.size)], np.clip(low, *circuit.v_range_pu)
+    return tuple(
+        check_limits("voltage", ids, nearest, low=low, high=high, tolerance=VOLTAGE_TOLERANCE_PU, message=message)
+    )

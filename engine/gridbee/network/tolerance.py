@@ -1,4 +1,4 @@
-"""Tolerating the limits that a case already breaks: each moves to its present value plus a small margin."""
+"""Tolerating existing violations: each violated limit is widened to the present value plus a small margin."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -7,8 +7,7 @@ import numpy as np
 
 from gridbee.model.flow_state import FlowState
 from gridbee.model.grid import Grid
-from gridbee.model.types import Floats
-from gridbee.model.violation import POWER_TOLERANCE_MVA, VOLTAGE_TOLERANCE_PU, Violation
+from gridbee.model.violation import POWER_TOLERANCE_MVA, VOLTAGE_TOLERANCE_PU, Violation, violates
 
 VOLTAGE_MARGIN_PU = 0.002
 POWER_MARGIN = 0.01  # as a share of a rating, or of a generator's reactive power
@@ -36,32 +35,24 @@ class Tolerated:
 
 
 def tolerate(grid: Grid, present: Sequence[FlowState], generator_violations: Sequence[Violation] = ()) -> Tolerated:
-    """Widen the limits of `grid` that any `present` flow breaks. Those flows must have the same limits as `grid`.
+    """Widen the limits of `grid` that any `present` flow violates. Those flows must have the same limits as `grid`.
 
-    Generators' limits are widened only for the `generator_violations`, since not every study holds them.
+    Generators' limits are widened only for the `generator_violations`, since not every study enforces them.
     """
     buses, branches = grid.buses, grid.branches
     v_min, v_max, factor = buses.v_min, buses.v_max, np.ones(len(branches))
     found: dict[object, Violation] = {}
     for state in present:
         overloads = state.branch_violations()
-        v_min, v_max = (
-            np.minimum(v_min, _lowered(buses.v_min, state.v_pu)),
-            np.maximum(v_max, _raised(buses.v_max, state.v_pu)),
-        )
+        is_low = violates(state.v_pu, buses.v_min, np.inf, VOLTAGE_TOLERANCE_PU)
+        is_high = violates(state.v_pu, -np.inf, buses.v_max, VOLTAGE_TOLERANCE_PU)
+        v_min = np.where(is_low, np.minimum(v_min, state.v_pu - VOLTAGE_MARGIN_PU), v_min)
+        v_max = np.where(is_high, np.maximum(v_max, state.v_pu + VOLTAGE_MARGIN_PU), v_max)
         overloaded = branches.mask(violation.element for violation in overloads if violation.element is not None)
         factor = np.maximum(factor, np.where(overloaded, state.loading + POWER_MARGIN, 1))
         found |= {(item.kind, item.element): item for item in (*overloads, *state.voltage_violations())}
     widened = replace(grid, branches=branches.with_ratings_times(factor)).with_buses(v_min=v_min, v_max=v_max)
     return Tolerated(_with_generator_limits(widened, generator_violations), (*found.values(), *generator_violations))
-
-
-def _lowered(limit_pu: Floats, v_pu: Floats) -> Floats:
-    return np.where(v_pu < limit_pu - VOLTAGE_TOLERANCE_PU, v_pu - VOLTAGE_MARGIN_PU, limit_pu)
-
-
-def _raised(limit_pu: Floats, v_pu: Floats) -> Floats:
-    return np.where(v_pu > limit_pu + VOLTAGE_TOLERANCE_PU, v_pu + VOLTAGE_MARGIN_PU, limit_pu)
 
 
 def _with_generator_limits(grid: Grid, violations: Sequence[Violation]) -> Grid:

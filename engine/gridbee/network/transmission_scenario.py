@@ -1,4 +1,4 @@
-"""What reactive dispatch and FACTS allocation share: the choice of the controls that may be operated."""
+"""The part of a scenario that reactive dispatch and FACTS allocation share: which controls may be operated."""
 
 from dataclasses import dataclass
 

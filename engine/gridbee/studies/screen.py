@@ -15,7 +15,7 @@ from gridbee.network.verification.power_flow import power_flow
 from gridbee.optimizers.clock import Clock, Watcher
 from gridbee.problems.registry import PROBLEMS, about
 
-SAMPLE = 4  # outages on each side, spread from the worst to the mildest
+SAMPLE = 4  # outages that pandapower solves again before and after the answer, spread from the worst to the mildest
 
 
 def require_outage_screen(problem: str) -> None:

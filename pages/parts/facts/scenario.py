@@ -59,7 +59,7 @@ def forget_edited_study() -> None:
 def pick_scenario(grid: Grid) -> FactsScenario:
     chosen: Json = {"load_scale": load_slider()}
     chosen["max_devices"] = st.sidebar.number_input(
-        "Most devices",
+        "Maximum number of devices",
         0,
         100,
         DEFAULT_MAX_DEVICES,
@@ -91,7 +91,7 @@ def pick_scenario(grid: Grid) -> FactsScenario:
         chosen |= network_changes(grid)
         generating = list(dict.fromkeys(grid.buses.ids_at(grid.generators.bus)))
         chosen["generators_out"] = pick_ids("Generator out at bus", grid.buses, "stopped", generating)
-        chosen["ratings"] = st.toggle("Hold branch ratings", True, key="ratings", bind="query-params")
+        chosen["ratings"] = st.toggle("Enforce branch ratings", True, key="ratings", bind="query-params")
     with st.sidebar.expander("Prices"):
         chosen |= _prices()
     with st.sidebar.expander("Ranges and places"):
@@ -106,18 +106,18 @@ def _number(label: str, key: str, default: float | None, where: Any = st, **more
 def _prices() -> Json:
     chosen: Json = {}
     for name in ("svc", "tcsc"):
-        st.caption(f"{name.upper()}, dollars a kVAr: a·s² + b·s + c, with s in MVAr")
+        st.caption(f"{name.upper()}, dollars per kVAr: a·s² + b·s + c, with s in MVAr")
         factors = zip(st.columns(3, gap="xsmall"), "abc", _DEFAULT.price_of(name), strict=True)
         chosen[f"{name}_price"] = [_number(letter, f"{name}_{letter}", own, cell) for cell, letter, own in factors]
     for name, label, step in (
-        ("tcpst_price", "TCPST, dollars a kVA", 10.0),
-        ("fixed_charge", "Fixed charge a device, dollars", 10_000.0),
+        ("tcpst_price", "TCPST, dollars per kVA", 10.0),
+        ("fixed_charge", "Fixed charge per device, dollars", 10_000.0),
         ("life_years", "Life, years", 1.0),
         ("interest_percent", "Interest, %", 1.0),
     ):
         chosen[name] = _number(label, name, getattr(_DEFAULT, name), step=step)
     chosen["tcsc_sizing"] = st.radio(
-        "A TCSC is sized for the current",
+        "Current that a TCSC is sized for",
         ("rated", "operating"),
         horizontal=True,
         help="Rated is what a buyer would choose. Operating makes a TCSC on a lightly loaded line almost free.",
@@ -146,5 +146,5 @@ def _ranges_and_places(grid: Grid) -> Json:
         ("tcsc_branches", "TCSC only on branch", grid.branches),
         ("tcpst_branches", "TCPST only on branch", grid.branches),
     ):
-        chosen[name] = pick_ids(label, table, name, help="With none chosen, every suitable place.") or None
+        chosen[name] = pick_ids(label, table, name, help="If none is chosen, all are allowed.") or None
     return chosen

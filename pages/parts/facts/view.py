@@ -9,13 +9,12 @@ import streamlit as st
 from gridbee.figures.layout import layout_of
 from gridbee.model.grid import Grid
 from gridbee.model.plain import digest
-from gridbee.model.result import Result
-from gridbee.model.types import Json
 from gridbee.problems.facts.decisions import try_devices
-from gridbee.problems.facts.devices import Place
+from gridbee.problems.facts.devices import Site
 from gridbee.problems.facts.figures import answer_diagram, device_table, setting_text
 from gridbee.problems.facts.problem import Facts
 from gridbee.problems.facts.scenario import DEVICE_TYPES, SETTING_UNITS, FactsScenario
+from gridbee.problems.facts.types import DeviceFields, FactsResult
 from pages.parts.background import run_button
 from pages.parts.frame import show_chart
 from pages.parts.memo import remembered
@@ -34,7 +33,7 @@ def at_once_or_on_click(case: Grid, label: str, function: Callable[..., Any], *a
     return None if finished is None or finished.is_stale else finished.value
 
 
-def show_figures(result: Result) -> None:
+def show_figures(result: FactsResult) -> None:
     cells, details = st.columns(4), result.details
     show_figure(cells[0], "Total cost", "{:,.2f} $/h", result.objective, result.initial_objective)
     cells[1].metric("Investment", f"{details['investment']:,.0f} $" if result.feasible else "none")
@@ -50,17 +49,19 @@ def show_figures(result: Result) -> None:
         show_figure(cells[3], "Payback from fuel saved", "{:.1f} years", details["payback_years"])
 
 
-def show_network(case: Grid, result: Result, key: str, after: bool = True, by_price: bool = True) -> None:
+def show_network(case: Grid, result: FactsResult, key: str, after: bool = True, by_price: bool = True) -> None:
     show_chart(answer_diagram(case, result, remembered(layout_of, case), after, by_price), key)
 
 
-def what_if_tab(posed: Facts, answer: Result | None) -> None:
+def what_if_tab(problem: Facts, answer: FactsResult | None) -> None:
     """Starts from the answer's devices. The dispatch is optimized again around whatever is placed."""
-    case, start = posed.case, answer.details["devices"] if answer and answer.feasible else []
+    case, start = problem.case, answer.details["devices"] if answer and answer.feasible else []
     key = f"placed:{digest(case.buses.ids, case.branches.ids, start)}"
-    placed: dict[str, Json] = st.session_state.setdefault(key, {device["name"]: _unsized(device) for device in start})
+    placed: dict[str, DeviceFields] = st.session_state.setdefault(
+        key, {device["name"]: _unsized(device) for device in start}
+    )
     anywhere = replace(
-        posed.scenario, max_devices=None, types=DEVICE_TYPES, svc_buses=None, tcsc_branches=None, tcpst_branches=None
+        problem.scenario, max_devices=None, types=DEVICE_TYPES, svc_buses=None, tcsc_branches=None, tcpst_branches=None
     )
     _add_device(Facts(case, anywhere), placed)
     with st.container(horizontal=True):
@@ -78,28 +79,30 @@ def what_if_tab(posed: Facts, answer: Result | None) -> None:
     show_network(case, result, "what_if_network")
 
 
-def _remove(placed: dict[str, Json], name: str) -> None:
+def _remove(placed: dict[str, DeviceFields], name: str) -> None:
     placed.pop(name, None)
 
 
-def _unsized(device: Json) -> Json:
-    return {name: device[name] for name in ("type", "bus", "branch") if name in device}
+def _unsized(device: DeviceFields) -> DeviceFields:
+    if device["type"] == "svc":
+        return {"type": "svc", "bus": device["bus"]}
+    return {"type": device["type"], "branch": device["branch"]}
 
 
-def _place_label(case: Grid, place: Place) -> str:
-    buses, branches, row = case.buses, case.branches, place.row
-    if place.noun == "bus":
+def _site_label(case: Grid, site: Site) -> str:
+    buses, branches, row = case.buses, case.branches, site.row
+    if site.noun == "bus":
         return f"Bus {buses.ids[row]}"
     return f"Branch {branches.ids[row]}: {buses.ids[branches.from_bus[row]]} to {buses.ids[branches.to_bus[row]]}"
 
 
-def _add_device(posed: Facts, placed: dict[str, Json]) -> None:
-    market = posed.market
+def _add_device(problem: Facts, placed: dict[str, DeviceFields]) -> None:
+    catalogue = problem.catalogue
     row = st.container(horizontal=True, vertical_alignment="bottom")
     device_type = row.selectbox("Device", DEVICE_TYPES, format_func=str.upper, width=120, key="new_type")
-    places = {_place_label(posed.case, place): place for place in market.places if place.type == device_type}
-    label = row.selectbox("Place", places, width=230, key=f"new_place:{device_type}")
-    low, high = posed.scenario.range_of(device_type)
+    sites = {_site_label(problem.case, site): site for site in catalogue.sites if site.type == device_type}
+    label = row.selectbox("Place", sites, width=230, key=f"new_place:{device_type}")
+    low, high = problem.scenario.range_of(device_type)
     setting = row.number_input(
         f"Setting ({SETTING_UNITS[device_type]})",
         low,
@@ -111,11 +114,10 @@ def _add_device(posed: Facts, placed: dict[str, Json]) -> None:
         width=210,
         key=f"new_setting:{device_type}",
     )
-    if row.button("Add", icon=":material/add:", disabled=label is None) and label in places:
-        device = market.stated(places[label], setting)
-        placed[market.name_of(places[label])] = _unsized(device) if setting is None else device
+    if row.button("Add", icon=":material/add:", disabled=label is None) and label in sites:
+        placed[catalogue.name_of(sites[label])] = catalogue.device_at(sites[label], setting)
 
 
-def without_devices(case: Grid, scenario: FactsScenario) -> Result | None:
-    """The plain optimal power flow, where it is quick."""
+def without_devices(case: Grid, scenario: FactsScenario) -> FactsResult | None:
+    """The optimal power flow without devices, or None if the network is too large to solve it at once."""
     return remembered(try_devices, case, [], scenario) if len(case.buses) <= QUICK_BUSES else None

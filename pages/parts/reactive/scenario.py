@@ -13,6 +13,7 @@ from gridbee.model.types import Json
 from gridbee.problems.reactive import presets
 from gridbee.problems.reactive.problem import Reactive
 from gridbee.problems.reactive.scenario import ReactiveScenario
+from gridbee.problems.reactive.types import ScenarioFields
 from pages.parts.link import linked, put_in_link
 from pages.parts.network_scenario import load_slider, network_changes, pick_ids
 
@@ -26,7 +27,7 @@ _NO_LIMIT = 1e9
 
 
 def pick_scenario(grid: Grid) -> ReactiveScenario:
-    chosen: Json = {"load_scale": load_slider()}
+    chosen: ScenarioFields = {"load_scale": load_slider()}
     chosen["voltage_weight"] = st.sidebar.number_input(
         "Voltage weight",
         0.0,
@@ -46,7 +47,7 @@ def pick_scenario(grid: Grid) -> ReactiveScenario:
     return ReactiveScenario.of(chosen)
 
 
-def _steps(grid: Grid) -> Json:
+def _steps(grid: Grid) -> ScenarioFields:
     tap_step = st.number_input(
         "Tap step",
         0.0,
@@ -66,7 +67,9 @@ def _steps(grid: Grid) -> Json:
         (grid.buses.shunt_mvar == 0) & ~grid.buses.internal & ~np.isin(np.arange(len(grid.buses)), grid.banks.bus)
     )
     buses = pick_ids("Add a capacitor at bus", grid.buses, "capacitors", grid.buses.ids_at(has_room))
-    size_mvar = st.number_input("of up to, MVAr", 0.1, 1e4, 10.0, 5.0, key="mvar", bind="query-params") if buses else 0
+    size_mvar = (
+        st.number_input("Largest size, MVAr", 0.1, 1e4, 10.0, 5.0, key="mvar", bind="query-params") if buses else 0
+    )
     return {"tap_step": tap_step, "shunt_step_mvar": shunt_step, "shunt_ranges": dict.fromkeys(buses, (0, size_mvar))}
 
 
@@ -79,7 +82,7 @@ def edit_ranges(grid: Grid, scenario: ReactiveScenario) -> ReactiveScenario:
         for name, ranges in ReactiveScenario.of({name: from_link.get(name, {}) for name in _TITLES}).to_dict().items():
             for element, ends in ranges.items() if name in _TITLES else ():
                 start.loc[(start["range"] == _TITLES[name]) & (start["element"] == element), ["low", "high"]] = ends
-    st.caption("Edit any range. Equal ends fix a control, and an empty Q limit is none.")
+    st.caption("Edit any range. Equal ends fix a control, and an empty Q cell means no limit.")
     key = f"ranges:{digest(usual.to_dict('list'))}"
     edited = st.data_editor(start, hide_index=True, disabled=("range", "element"), height=280, key=key)
 
@@ -95,8 +98,8 @@ def edit_ranges(grid: Grid, scenario: ReactiveScenario) -> ReactiveScenario:
     return replace(scenario, **merged)
 
 
-def _ranges(posed: Reactive) -> pd.DataFrame:
-    circuit, controls, grid = posed.circuit, posed.controls, posed.circuit.grid
+def _ranges(problem: Reactive) -> pd.DataFrame:
+    circuit, controls, grid = problem.circuit, problem.controls, problem.circuit.grid
     held = np.unique(circuit.units.bus[circuit.holds_voltage & ~grid.buses.internal[circuit.units.bus]])
     free = np.setdiff1d(np.flatnonzero(~grid.buses.internal), held)
     running, in_banks = grid.holds_voltage, (grid.buses.shunt_mvar - grid.other_shunt_mvar)[controls.shunt_rows]

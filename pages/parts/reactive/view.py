@@ -10,8 +10,6 @@ from gridbee.figures.layout import layout_of
 from gridbee.model.flow_state import FlowState
 from gridbee.model.grid import Grid
 from gridbee.model.plain import digest
-from gridbee.model.result import Result
-from gridbee.model.types import Json
 from gridbee.model.units import power_format
 from gridbee.papers.published import lenin
 from gridbee.problems.reactive import presets
@@ -19,6 +17,7 @@ from gridbee.problems.reactive.figures import CONTROLS, reactive_diagram, settin
 from gridbee.problems.reactive.pasted import read_settings
 from gridbee.problems.reactive.problem import Reactive
 from gridbee.problems.reactive.scenario import ReactiveScenario
+from gridbee.problems.reactive.types import ReactiveResult, Solution
 from gridbee.studies.solve import check
 from pages.parts.frame import show_chart
 from pages.parts.memo import remembered
@@ -27,14 +26,14 @@ from pages.parts.text import plain, show_table
 from pages.parts.transmission_view import show_figure
 
 
-def checked(case: Grid, scenario: ReactiveScenario, solution: Json) -> Result:
+def checked(case: Grid, scenario: ReactiveScenario, solution: Solution) -> ReactiveResult:
     return remembered(check, "reactive", case, solution, scenario)
 
 
-def show_figures(result: Result, earlier: Result | None) -> None:
+def show_figures(result: ReactiveResult, earlier: ReactiveResult | None) -> None:
     factor, loss_shape = power_format((earlier or result).details["loss_mw"] or result.details["loss_mw"] or 1)
 
-    def figures(own: Result) -> tuple[float | None, ...]:
+    def figures(own: ReactiveResult) -> tuple[float | None, ...]:
         if own.after is None:
             return None, None, None, len(own.violations)
         v_min_pu = float(np.nanmin(own.after.bus_v_pu))
@@ -53,20 +52,22 @@ def show_figures(result: Result, earlier: Result | None) -> None:
         show_figure(cell, label, shape, value, before, less_is_better=label != "Lowest voltage")
 
 
-def show_network(case: Grid, result: Result, key: str, *compared: FlowState | None) -> None:
+def show_network(case: Grid, result: ReactiveResult, key: str, *compared: FlowState | None) -> None:
     show_chart(reactive_diagram(case, result.after, remembered(layout_of, case), *compared), key)
 
 
-def what_if_tab(posed: Reactive, start: Result) -> None:
+def what_if_tab(problem: Reactive, start: ReactiveResult) -> None:
     """`start` is the answer, or the case as it stands."""
-    case, scenario = posed.case, posed.scenario
-    table = settings_table(posed.in_operator_terms({}), posed.in_operator_terms(start.solution))
+    case, scenario = problem.case, problem.scenario
+    table = settings_table(problem.in_operator_terms({}), problem.in_operator_terms(start.solution))
     left, right = st.columns([3, 2])
     with right:
         origin = "the case as it stands" if start.method == "check" else "the answer"
         st.caption(f"Starts from {origin}. Each edit is solved at once.")
-        factor = st.slider("Load, times the scenario's", 0.5, 1.5, 1.0, 0.01, key="what_if_load", persist_state="page")
-        in_service = {str(key): key for key in case.branches.ids_at(posed.circuit.grid.branches.closed)}
+        factor = st.slider(
+            "Factor on the scenario's load", 0.5, 1.5, 1.0, 0.01, key="what_if_load", persist_state="page"
+        )
+        in_service = {str(key): key for key in case.branches.ids_at(problem.circuit.grid.branches.closed)}
         out = st.multiselect("Take out branch", in_service, placeholder="none", key="what_if_out", persist_state="page")
     editable = table.drop(columns="before").rename(columns={"after": "setting"}).astype({"element": str})
     edited = left.data_editor(
@@ -77,12 +78,11 @@ def what_if_tab(posed: Reactive, start: Result) -> None:
         key=f"settings:{digest(case.name, start.solution)}",
     )
     table["after"] = edited["setting"].fillna(table["after"])
-    # What the case already has is not judged against the steps.
+    # Unchanged settings are left out, since the case's own may lie between the steps.
     changed = table[(table["after"] - table["before"]).abs() > 1e-9]
-    solution = {
-        field: {row.element: row.after for row in changed.itertuples() if row.control == control}
-        for field, (control, _) in CONTROLS.items()
-    }
+    solution = Solution()
+    for field, (control, _) in CONTROLS.items():
+        solution[field] = {row.element: row.after for row in changed.itertuples() if row.control == control}
     outages = [*scenario.outages, *(in_service[name] for name in out if name in in_service)]
     tried = ReactiveScenario.of(scenario.to_dict() | {"load_scale": scenario.load_scale * factor, "outages": outages})
     result = checked(case, tried, solution)
@@ -91,7 +91,7 @@ def what_if_tab(posed: Reactive, start: Result) -> None:
     show_network(case, result, "what_if_network", start.after)
 
 
-def check_tab(case: Grid, scenario: ReactiveScenario, as_it_stands: Result) -> None:
+def check_tab(case: Grid, scenario: ReactiveScenario, as_it_stands: ReactiveResult) -> None:
     if presets.fits(case):
         st.button("Paste the paper's Table II", on_click=_paste_table_ii, help="It also turns on the paper's limits.")
     pasted = st.text_area(

@@ -7,8 +7,8 @@ import gridbee
 from gridbee.model.elements import BusKind
 from gridbee.network.circuit import Circuit
 from gridbee.network.limits import network_violations, shared_flow
-from gridbee.network.powerflow.batch import BatchFlow, Setting
-from gridbee.network.powerflow.batch_limits import Limits
+from gridbee.network.powerflow.batch import BatchFlow, Quantity
+from gridbee.network.powerflow.batch_limits import CircuitLimits
 from gridbee.network.verification.power_flow import power_flow
 from tests.transmission_grids import awkward_grid
 
@@ -33,10 +33,10 @@ def test_random_settings_agree_with_pandapower(name):
     circuit = Circuit.of(grid)
     held, taps = np.flatnonzero(circuit.kind != BusKind.PQ), np.flatnonzero(circuit.links.is_transformer)
     varied = [
-        (Setting.V_PU, held, circuit.v_set_pu, 0.02),
-        (Setting.RATIO, taps, circuit.links.ratio, 0.02),
-        (Setting.SHIFT_RAD, taps, np.radians(circuit.links.shift_deg), 0.02),
-        (Setting.SHUNT_PU, np.array([3]), circuit.shunt.imag, 0.1),
+        (Quantity.V_PU, held, circuit.v_set_pu, 0.02),
+        (Quantity.RATIO, taps, circuit.links.ratio, 0.02),
+        (Quantity.SHIFT_RAD, taps, np.radians(circuit.links.shift_deg), 0.02),
+        (Quantity.SHUNT_PU, np.array([3]), circuit.shunt.imag, 0.1),
     ]
     parts = [own[rows] + rng.uniform(-reach, reach, (11, len(rows))) for _, rows, own, reach in varied]
     flows = BatchFlow(circuit, [spec[:2] for spec in varied]).solve(np.hstack(parts))
@@ -66,7 +66,7 @@ def test_random_settings_agree_with_pandapower(name):
 def test_a_member_that_diverges_is_marked_and_changes_no_other(ruinous):
     circuit = Circuit.of(gridbee.load("ieee57"))
     held = np.flatnonzero(circuit.kind != BusKind.PQ)
-    flow, values = BatchFlow(circuit, [(Setting.V_PU, held)]), np.random.default_rng(0).uniform(0.8, 1.2, (20, 7))
+    flow, values = BatchFlow(circuit, [(Quantity.V_PU, held)]), np.random.default_rng(0).uniform(0.8, 1.2, (20, 7))
     sound = flow.solve(values)
     values[3] = ruinous
     mixed, others = flow.solve(values), np.arange(20) != 3
@@ -74,7 +74,7 @@ def test_a_member_that_diverges_is_marked_and_changes_no_other(ruinous):
     assert (mixed.converged == others).all()
     assert (mixed.voltage[others] == sound.voltage[others]).all()
     assert (flow.solve(values[5:6]).voltage == sound.voltage[5]).all()
-    assert all(figures[3] == np.inf for figures in mixed.measure(Limits.of(circuit)))
+    assert all(figures[3] == np.inf for figures in mixed.measure(CircuitLimits.of(circuit)))
 
 
 @pytest.mark.parametrize(
@@ -92,7 +92,7 @@ def test_the_kernel_sees_each_kind_of_violation_that_the_verdict_does(kind, elem
     grid = awkward_grid().with_branches(max_a=np.nan)
     circuit = Circuit.of(replace(grid, **{elements: replace(getattr(grid, elements), **change)}))
     state = shared_flow(circuit.grid)
-    loss, _, violation = BatchFlow(circuit, []).base.measure(Limits.of(circuit))
+    loss, _, violation = BatchFlow(circuit, []).base.measure(CircuitLimits.of(circuit))
     assert {found.kind for found in network_violations(state, circuit)} == {kind} - {None}
     assert (violation[0] > 0) == (kind is not None)
     assert 100 * loss[0] == pytest.approx(state.loss_mw, abs=1e-6)

@@ -23,8 +23,10 @@ def test_guided_improved_bees_comes_within_a_percent_and_repeats():
 
 
 def test_scores_do_not_depend_on_how_a_population_is_sliced():
-    landscape = build_problem("reactive", gridbee.load("ieee118"), {"voltage_weight": 1}).search_problem(guided=True)
-    population = landscape.guided_moves(np.repeat(landscape.start, 250, axis=0), np.random.default_rng(0))
-    one_by_one = np.hstack([landscape.evaluate(row[None]) for row in population])
-    assert (np.array(landscape.evaluate(population)) == one_by_one).all()
-    assert ((landscape.space.lower <= population) & (population <= landscape.space.upper)).all()
+    search_problem = build_problem("reactive", gridbee.load("ieee118"), {"voltage_weight": 1}).search_problem(
+        guided=True
+    )
+    population = search_problem.guided_moves(np.repeat(search_problem.start, 250, axis=0), np.random.default_rng(0))
+    one_by_one = np.hstack([search_problem.evaluate(row[None]) for row in population])
+    assert (np.array(search_problem.evaluate(population)) == one_by_one).all()
+    assert ((search_problem.space.lower <= population) & (population <= search_problem.space.upper)).all()

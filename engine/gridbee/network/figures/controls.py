@@ -1,6 +1,7 @@
 """Tables of what may be operated, and of what an answer operates."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -19,7 +20,7 @@ _EQUIPMENT = {
 }
 
 
-def action_table(result: Result) -> pd.DataFrame:
+def action_table(result: Result[Any, Any]) -> pd.DataFrame:
     columns = {"text": "action", **{name: name for name in ("element", "before", "after", "unit")}}
     return pd.DataFrame(result.details.get("actions", []), columns=list(columns)).rename(columns=columns)
 

@@ -10,13 +10,13 @@ MAX_BARS = 20
 
 
 def outage_chart(screen: Screen) -> go.Figure:
-    """The outages that break limits by the most. Those without a flow to measure are in the table alone."""
-    sides = [(before, after) for shown, before, after in screen.harmful if shown.effect == Effect.BREAKS_LIMITS][
-        :MAX_BARS
-    ]
-    figure = new_figure("Branch out", "Excess, MVA (0.01 pu counts as 10)", 300, hovermode="x unified", showlegend=True)
+    """The outages with the largest violations. An outage without a power flow appears only in the table."""
+    violating = [(before, after) for shown, before, after in screen.harmful if shown.effect == Effect.BREAKS_LIMITS]
+    figure = new_figure(
+        "Branch out", "Violations, MVA (0.01 pu counts as 10)", 300, hovermode="x unified", showlegend=True
+    )
     for side, (name, colour) in enumerate((("Before", BEFORE), ("After", AFTER))):
-        outages = [outage for pair in sides if (outage := pair[side])]
+        outages = [outage for pair in violating[:MAX_BARS] if (outage := pair[side])]
         severities = [None if outage.loss_mw is None else outage.severity_mva for outage in outages]
         figure.add_bar(x=[text(outage.branch) for outage in outages], y=severities, name=name, marker={"color": colour})
     return figure.update_xaxes(type="category")
@@ -28,7 +28,7 @@ def outage_table(screen: Screen) -> pd.DataFrame:
             shown.branch,
             *(side and str(side.effect) for side in sides),
             *(side and side.v_min_pu for side in sides),
-            shown.account,
+            shown.description,
         )
         for shown, *sides in screen.harmful
     ]

@@ -14,7 +14,7 @@ from gridbee.model.flow_state import FlowState
 from gridbee.model.grid import Grid
 from gridbee.model.result import Result
 from gridbee.model.types import Flags, Ints
-from gridbee.model.violation import POWER_TOLERANCE_MVA
+from gridbee.model.violation import POWER_TOLERANCE_MVA, violates
 
 BINDING_LOADING = 0.999
 BINDING_V_PU = 1e-5
@@ -23,7 +23,7 @@ _MARGINS_PX = 70
 
 
 def new_diagram(grid: Grid, state: FlowState | None, layout: Layout) -> Diagram:
-    """Tall enough for its buses' labels."""
+    """A diagram that is tall enough for its buses' labels."""
     return Diagram(grid, state, layout, height=canvas_px(len(grid.buses))[1] + _MARGINS_PX)
 
 
@@ -34,7 +34,7 @@ def rows_among(count: int, rows: Sequence[int] | Ints) -> Flags:
 def mark_equipment(diagram: Diagram, shunts: bool = True) -> None:
     """Generators, transformers and shunts, with the generators that are beyond a limit flagged."""
     grid, state = diagram.grid, diagram.state
-    # Nothing is clicked here, so a branch's handle need only answer a hover.
+    # These diagrams take no clicks, so the markers on the branches are hidden and serve only for hovering.
     diagram.figure.update_traces(marker={"opacity": 0}, selector={"name": "Branches"})
     generators, count = grid.generators, len(grid.buses)
     running = rows_among(count, generators.bus[generators.in_service])
@@ -47,12 +47,11 @@ def mark_equipment(diagram: Diagram, shunts: bool = True) -> None:
         diagram.mark_buses(grid.buses.shunt_mvar != 0, "Shunt", "triangle-down-open", ORANGE, 2.0)
     if state is not None:
         p_mw, q_mvar = state.generator_mva.real, state.generator_mva.imag
-        excess = np.where(
-            grid.is_source[generators.bus], np.maximum(generators.p_min - p_mw, p_mw - generators.p_max), 0
+        is_beyond = violates(q_mvar, *generators.q_limits_at(p_mw), POWER_TOLERANCE_MVA)
+        is_beyond |= grid.is_source[generators.bus] & violates(
+            p_mw, generators.p_min, generators.p_max, POWER_TOLERANCE_MVA
         )
-        q_min, q_max = generators.q_limits_at(p_mw)
-        excess = np.fmax(excess, np.maximum(q_min - q_mvar, q_mvar - q_max))
-        beyond = generators.bus[generators.in_service & (excess > POWER_TOLERANCE_MVA)]
+        beyond = generators.bus[generators.in_service & is_beyond]
         diagram.mark_buses(rows_among(count, beyond), "Generator beyond a limit", "diamond-open", RED, 2.1)
 
 
@@ -66,7 +65,7 @@ def at_rating(state: FlowState) -> Flags:
 
 
 def binding_table(state: FlowState) -> pd.DataFrame:
-    """The limits that the flow sits on."""
+    """The limits that are binding in this flow."""
     buses, branches, generators = state.grid.buses, state.grid.branches, state.grid.generators
     rows = [
         (f"Branch {branches.ids[row]}", "rating", state.flow_mva[row], "MVA")
@@ -77,10 +76,10 @@ def binding_table(state: FlowState) -> pd.DataFrame:
     ]
     q_min, q_max = generators.q_limits_at(state.generator_mva.real)
     for limit, unit, values, limits in (
-        ("least P", "MW", state.generator_mva.real, generators.p_min),
-        ("most P", "MW", state.generator_mva.real, generators.p_max),
-        ("least Q", "MVAr", state.generator_mva.imag, q_min),
-        ("most Q", "MVAr", state.generator_mva.imag, q_max),
+        ("minimum P", "MW", state.generator_mva.real, generators.p_min),
+        ("maximum P", "MW", state.generator_mva.real, generators.p_max),
+        ("minimum Q", "MVAr", state.generator_mva.imag, q_min),
+        ("maximum Q", "MVAr", state.generator_mva.imag, q_max),
     ):
         binding = np.flatnonzero(generators.in_service & (abs(values - limits) < BINDING_MVA))
         rows += [(f"Generator {generators.ids[row]}", limit, limits[row], unit) for row in binding]

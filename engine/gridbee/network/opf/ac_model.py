@@ -1,6 +1,6 @@
 """The AC power flow equations and the network's limits, in polar form and per unit, as part of a program.
 
-Reactive dispatch and FACTS allocation differ only in which of the `Controls` they make variables of.
+Reactive dispatch and FACTS allocation differ only in which of the `FlowInputs` are variables.
 """
 
 import math
@@ -15,15 +15,15 @@ from gridbee.model.types import Floats
 from gridbee.network.circuit import Circuit
 from gridbee.network.opf.program import Expression, Program, pick, scatter
 from gridbee.network.powerflow.batch import BatchFlow
-from gridbee.network.powerflow.batch_limits import VOLTAGE_WEIGHT, Limits
+from gridbee.network.powerflow.batch_limits import VOLTAGE_WEIGHT, CircuitLimits
 
 FLAT_START_NODES = 300
-PLAUSIBLE_V_PU = 0.3, 2.0  # holds even where limits give, and keeps the solver from the origin
+PLAUSIBLE_V_PU = 0.3, 2.0  # a hard range even where the limits are soft, which keeps the solver away from V = 0
 
 
 @dataclass(frozen=True, eq=False)
-class Controls:
-    """Expressions for each node or link. None leaves the circuit's own figures."""
+class FlowInputs:
+    """Expressions with a row for each node or link. None keeps the circuit's own values."""
 
     generated_p: Expression
     injected_q: Expression = 0
@@ -44,35 +44,37 @@ class AcFlow:
     series_current_squared: Expression
 
 
-def add_ac_flow(program: Program, circuit: Circuit, controls: Controls) -> AcFlow:
-    """Adds the variables "v", "angle" and "q", and among its constraints "p balance"."""
-    links, limits, size = circuit.links, Limits.of(circuit), circuit.size
+def add_ac_flow(program: Program, circuit: Circuit, inputs: FlowInputs) -> AcFlow:
+    """Add the variables "v", "angle" and "q", the power balances and the limits. Each copy needs its own scope."""
+    links, limits, size = circuit.links, CircuitLimits.of(circuit), circuit.size
     v_start, angle_start, q_start = _start(circuit, limits)
     v = _add_magnitudes(program, circuit, limits, v_start)
-    reach = np.where(circuit.kind == BusKind.SLACK, 0, math.inf)
-    angle = program.variable("angle", circuit.idle_angle_rad - reach, circuit.idle_angle_rad + reach, angle_start)
+    max_change = np.where(circuit.kind == BusKind.SLACK, 0, math.inf)
+    angle = program.variable(
+        "angle", circuit.idle_angle_rad - max_change, circuit.idle_angle_rad + max_change, angle_start
+    )
     held = np.flatnonzero(circuit.kind != BusKind.PQ)
     q = program.limited_variable("q", limits.q_min[held], limits.q_max[held], q_start[held])
 
-    r, x = ca.DM(links.r_pu), ca.DM(links.x_pu) * controls.reactance_factor / _add_regulation(program, circuit)
+    r, x = ca.DM(links.r_pu), ca.DM(links.x_pu) * inputs.reactance_factor / _add_regulation(program, circuit)
     g, b = r / (r**2 + x**2), -x / (r**2 + x**2)
     g_own, b_own = g + links.g_pu / 2, b + links.b_pu / 2
     v_from, v_to = pick(v, circuit.from_node), pick(v, circuit.to_node)
-    v_inner = v_from / (links.ratio if controls.ratio is None else controls.ratio)
+    v_inner = v_from / (links.ratio if inputs.ratio is None else inputs.ratio)
     across = pick(angle, circuit.from_node) - pick(angle, circuit.to_node)
-    delta = across - np.radians(links.shift_deg) - controls.added_shift_rad
+    delta = across - np.radians(links.shift_deg) - inputs.added_shift_rad
     cos, sin = v_inner * v_to * ca.cos(delta), v_inner * v_to * ca.sin(delta)
     p_from, q_from = g_own * v_inner**2 - g * cos - b * sin, -b_own * v_inner**2 + b * cos - g * sin
     p_to, q_to = g_own * v_to**2 - g * cos + b * sin, -b_own * v_to**2 + b * cos + g * sin
 
-    shunt_g = circuit.shunt.real if controls.shunt_g is None else controls.shunt_g
-    shunt_b = circuit.shunt.imag if controls.shunt_b is None else controls.shunt_b
+    shunt_g = circuit.shunt.real if inputs.shunt_g is None else inputs.shunt_g
+    shunt_b = circuit.shunt.imag if inputs.shunt_b is None else inputs.shunt_b
     p_out = scatter(p_from, circuit.from_node, size) + scatter(p_to, circuit.to_node, size) + v**2 * shunt_g
     q_out = scatter(q_from, circuit.from_node, size) + scatter(q_to, circuit.to_node, size) - v**2 * shunt_b
-    p_load, q_load = (ca.DM(part) * controls.load_share for part in (circuit.load.real, circuit.load.imag))
-    p_in = controls.generated_p + circuit.injected.real - p_load
+    p_load, q_load = (ca.DM(part) * inputs.load_share for part in (circuit.load.real, circuit.load.imag))
+    p_in = inputs.generated_p + circuit.injected.real - p_load
     generated_q = scatter(q, held, size)
-    q_in = generated_q + controls.injected_q + circuit.fixed_q + circuit.injected.imag - q_load
+    q_in = generated_q + inputs.injected_q + circuit.fixed_q + circuit.injected.imag - q_load
     program.constrain("p balance", p_out - p_in, 0, 0)
     program.constrain("q balance", q_out - q_in, 0, 0)
     if len(regulating := circuit.regulating_links):
@@ -93,7 +95,7 @@ def _add_regulation(program: Program, circuit: Circuit) -> Expression:
     return 1 + scatter(change, links, len(circuit.links))
 
 
-def _start(circuit: Circuit, limits: Limits) -> tuple[Floats, Floats, Floats]:
+def _start(circuit: Circuit, limits: CircuitLimits) -> tuple[Floats, Floats, Floats]:
     """Each node's magnitude, angle and generated Q. A large network needs its own power flow to start from."""
     if circuit.size > FLAT_START_NODES and (flow := BatchFlow(circuit, []).base).converged[0]:
         voltage, dc_angle = flow.voltage[0], circuit.dc_angle_rad
@@ -102,19 +104,19 @@ def _start(circuit: Circuit, limits: Limits) -> tuple[Floats, Floats, Floats]:
     return np.clip(1, limits.v_min, limits.v_max), circuit.idle_angle_rad, np.zeros(circuit.size)
 
 
-def _add_magnitudes(program: Program, circuit: Circuit, limits: Limits, start: Floats) -> Expression:
+def _add_magnitudes(program: Program, circuit: Circuit, limits: CircuitLimits, start: Floats) -> Expression:
     """Only the voltage limits of load buses are soft. Generators' set points stay within theirs."""
     least, most = circuit.v_range_pu
-    gives = program.soft & (circuit.kind == BusKind.PQ)
-    lower = np.clip(np.where(gives, 0, least), *PLAUSIBLE_V_PU)
-    upper = np.clip(np.where(gives, math.inf, most), *PLAUSIBLE_V_PU)
+    is_soft = program.soft & (circuit.kind == BusKind.PQ)
+    lower = np.clip(np.where(is_soft, 0, least), *PLAUSIBLE_V_PU)
+    upper = np.clip(np.where(is_soft, math.inf, most), *PLAUSIBLE_V_PU)
     v = program.variable("v", lower, upper, start)
-    rows = np.flatnonzero(gives)
+    rows = np.flatnonzero(is_soft)
     program.limit("v", pick(v, rows), limits.v_min[rows], limits.v_max[rows], VOLTAGE_WEIGHT)
     return v
 
 
 def _add_ratings(program: Program, name: str, squared: Expression, ratings: Floats) -> None:
     rows = np.flatnonzero(np.isfinite(ratings))
-    allowed = program.give(name, len(rows), weight=1) + ratings[rows]
+    allowed = program.slack_variable(name, len(rows), weight=1) + ratings[rows]
     program.constrain(name, (pick(squared, rows) - allowed**2) / (2 * ratings[rows]), -math.inf, 0)

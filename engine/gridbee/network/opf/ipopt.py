@@ -36,7 +36,7 @@ USUAL = {
 CAREFUL_STEPS = {"corrector_type": "none", "constr_mult_init_max": 1000, "fast_step_computation": "no"}
 """IPOPT's own defaults, in place of the short cuts above."""
 LARGE = {**CAREFUL_STEPS, "mu_oracle": "quality-function", "mumps_pivtol": 1e-10}
-"""Stricter pivoting fills a large matrix in, as soon as the limits are hard to meet."""
+"""For large programs, where stricter pivoting would cause much fill-in whenever the limits are hard to meet."""
 CAUTIOUS = {
     **CAREFUL_STEPS,
     "bound_push": 1e-4,
@@ -45,7 +45,7 @@ CAUTIOUS = {
     "mumps_permuting_scaling": 7,
     "mumps_scaling": 77,
 }
-"""Slower and surer: for a second try, and for large soft programs."""
+"""Slower but more robust options, for a second attempt and for large programs with soft limits."""
 WARM = {
     **CAREFUL_STEPS,
     "warm_start_init_point": "yes",
@@ -63,7 +63,7 @@ def never() -> bool:
 
 
 class Interrupter(ca.Callback):
-    """Asked after each iteration, so that one long solve cannot overrun a time limit."""
+    """IPOPT calls this after each iteration, so that one long solve cannot overrun a time limit."""
 
     def __init__(self) -> None:
         super().__init__()

@@ -1,7 +1,8 @@
 """A nonlinear program made of named blocks, solved by IPOPT through casadi."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, TypeAlias
@@ -13,13 +14,13 @@ from gridbee.model.types import Flags, Floats, Ints
 from gridbee.network.opf import ipopt
 
 Expression: TypeAlias = Any
-"""A casadi column, or numbers that stand in for one."""
+"""A casadi column vector, or an array of constants."""
 Bounds: TypeAlias = tuple[Floats, Floats]
 
 _CONVERGED = ("Solve_Succeeded", "Solved_To_Acceptable_Level", "Feasible_Point_Found")
-NEGLIGIBLE_GIVE = 1e-7
+NEGLIGIBLE_SLACK = 1e-7
 LARGE_FROM = 1500
-"""Variables. Below it the expressions are expanded into scalar ones: quicker to evaluate, and far slower to build."""
+"""With fewer variables, expressions are expanded into scalar ones, which evaluate faster but build far slower."""
 
 
 def pick(column: Expression, rows: Ints) -> Expression:
@@ -35,14 +36,19 @@ def scatter(column: Expression, rows: Ints, size: int) -> Expression:
 
 @dataclass
 class _Blocks:
-    """Named columns, end to end."""
+    """Named column vectors with their bounds, stacked into one."""
 
     rows: dict[str, slice] = field(default_factory=dict)
     columns: list[Expression] = field(default_factory=list)
+    lower: dict[str, Floats | float] = field(default_factory=dict)
+    upper: dict[str, Floats | float] = field(default_factory=dict)
     size: int = 0
 
-    def add(self, name: str, column: Expression) -> None:
+    def add(self, name: str, column: Expression, lower: Floats | float, upper: Floats | float) -> None:
+        if name in self.rows:
+            raise ValueError(f"The program already has {name!r}. Add each copy of a model in a scope of its own.")
         self.rows[name] = slice(self.size, self.size + column.shape[0])
+        self.lower[name], self.upper[name] = lower, upper
         self.columns.append(column)
         self.size += column.shape[0]
 
@@ -59,15 +65,15 @@ class _Blocks:
 
 @dataclass(frozen=True, eq=False)
 class Point:
-    """Where IPOPT stopped. Unless it `converged`, the figures are no solution of anything."""
+    """Where IPOPT stopped, by the names of the blocks. The numbers mean nothing unless it `converged`."""
 
     converged: bool
     status: str
     objective: float
     values: dict[str, Floats]
-    bound_prices: dict[str, Floats]  # the objective's fall for each unit by which a variable's bound rises
-    prices: dict[str, Floats]  # the same for each constraint
-    excess: float  # the weighted sum of what the limits give
+    bound_duals: dict[str, Floats]  # how much the objective falls for each unit by which a variable's bound rises
+    duals: dict[str, Floats]  # the same for each constraint
+    violation: float  # the weighted sum of the slack variables
 
     @property
     def infeasible(self) -> bool:
@@ -76,66 +82,75 @@ class Point:
 
     @property
     def meets_limits(self) -> bool:
-        return self.converged and self.excess == 0
+        return self.converged and self.violation == 0
 
 
 class Program:
-    """In a `soft` program every limit may give, and `excess` is the weighted sum of what does."""
+    """In a `soft` program each limit has a slack variable, and `violation` is the weighted sum of those."""
 
     def __init__(self, soft: bool = False) -> None:
         self.soft = soft
-        self.excess: Expression = ca.MX(0)
+        self.violation: Expression = ca.MX(0)
         self._variables, self._constraints, self._parameters = _Blocks(), _Blocks(), _Blocks()
-        self._lower: dict[str, Floats | float] = {}
-        self._upper: dict[str, Floats | float] = {}
+        self._prefix = ""
         self._start: dict[str, Floats] = {}
-        self._excess_weights: dict[str, float] = {}
-        self._defaults: dict[str, float] = {}
+        self._slack_weights: dict[str, float] = {}
         self._options = dict[str, object](ipopt.USUAL)
         self._casadi = dict[str, object](ipopt.CASADI)
         self._interrupter = ipopt.Interrupter()
         self._solver: Any = None
 
+    @contextmanager
+    def scope(self, name: str) -> Iterator[None]:
+        """Prefix the names that are added inside, so that a model can be added once for each outage or load level.
+
+        The variable "v" of the scope "peak" is called "peak/v".
+        """
+        outer, self._prefix = self._prefix, f"{self._prefix}{name}/"
+        try:
+            yield
+        finally:
+            self._prefix = outer
+
     def variable(self, name: str, lower: Floats | float, upper: Floats | float, start: Floats) -> Expression:
         symbol = ca.MX.sym(name, len(start))
-        self._variables.add(name, symbol)
-        self._lower[name], self._upper[name], self._start[name] = lower, upper, np.clip(start, lower, upper)
+        self._variables.add(self._prefix + name, symbol, lower, upper)
+        self._start[self._prefix + name] = np.clip(start, lower, upper)
         return symbol
 
-    def parameter(self, name: str, default: float) -> Expression:
+    def parameter(self, name: str) -> Expression:
+        """A number that each call of `solve` provides."""
         symbol = ca.MX.sym(name)
-        self._parameters.add(name, symbol)
-        self._defaults[name] = default
+        self._parameters.add(self._prefix + name, symbol, -math.inf, math.inf)
         return symbol
 
     def constrain(self, name: str, column: Expression, lower: Floats | float, upper: Floats | float) -> None:
-        self._constraints.add(name, column)
-        self._lower[name], self._upper[name] = lower, upper
+        self._constraints.add(self._prefix + name, column, lower, upper)
 
-    def give(self, name: str, count: int, weight: float) -> Expression:
-        """By how much each of so many limits gives: nothing, unless the program is soft."""
+    def slack_variable(self, name: str, count: int, weight: float) -> Expression:
+        """By how much each of `count` limits is exceeded. It is a constant zero unless the program is soft."""
         if not self.soft:
             return ca.DM.zeros(count)
-        amount = self.variable(f"{name} gives", 0, math.inf, np.zeros(count))
-        self._excess_weights[f"{name} gives"] = weight
-        self.excess += weight * ca.sum1(amount)
-        return amount
+        slack = self.variable(f"{name} slack", 0, math.inf, np.zeros(count))
+        self._slack_weights[f"{self._prefix}{name} slack"] = weight
+        self.violation += weight * ca.sum1(slack)
+        return slack
 
     def limit(self, name: str, column: Expression, lower: Floats, upper: Floats, weight: float = 1) -> None:
-        """A constraint that may give on either side."""
+        """A constraint that is soft on both sides in a soft program."""
         rows = np.flatnonzero(np.isfinite(lower) | np.isfinite(upper))
-        over, under = self.give(f"{name} above", len(rows), weight), self.give(f"{name} below", len(rows), weight)
+        over, under = (self.slack_variable(f"{name} {side}", len(rows), weight) for side in ("above", "below"))
         self.constrain(f"{name} limit", pick(column, rows) - over + under, lower[rows], upper[rows])
 
     def limited_variable(
-        self, name: str, lower: Floats, upper: Floats, start: Floats, is_firm: Flags | bool = False
+        self, name: str, lower: Floats, upper: Floats, start: Floats, is_hard: Flags | bool = False
     ) -> Expression:
-        """A variable whose bounds are soft in a soft program, except where it `is_firm`."""
+        """A variable whose bounds are soft in a soft program, except where it `is_hard`."""
         if not self.soft:
             return self.variable(name, lower, upper, start)
-        firm_lower, firm_upper = np.where(is_firm, lower, -math.inf), np.where(is_firm, upper, math.inf)
-        symbol = self.variable(name, firm_lower, firm_upper, np.clip(start, lower, upper))
-        self.limit(name, symbol, np.where(is_firm, -math.inf, lower), np.where(is_firm, math.inf, upper))
+        hard_lower, hard_upper = np.where(is_hard, lower, -math.inf), np.where(is_hard, upper, math.inf)
+        symbol = self.variable(name, hard_lower, hard_upper, np.clip(start, lower, upper))
+        self.limit(name, symbol, np.where(is_hard, -math.inf, lower), np.where(is_hard, math.inf, upper))
         return symbol
 
     def minimise(self, objective: Expression, once: Mapping[str, object] | None = None) -> None:
@@ -162,7 +177,7 @@ class Program:
         return self._solver_with(ipopt.CAUTIOUS)
 
     def _solver_with(self, options: Mapping[str, object]) -> Any:
-        """Built on the same derivatives, which are what takes time."""
+        """A solver with other options. It reuses the first one's derivatives, since those are slow to build."""
         names = {"grad_f": "nlp_grad_f", "jac_g": "nlp_jac_g", "hess_lag": "nlp_hess_l"}
         known = {option: self._solver.get_function(name) for option, name in names.items()}
         return ca.nlpsol(
@@ -178,25 +193,25 @@ class Program:
         retry: bool = True,
         is_late: Callable[[], bool] = ipopt.never,
     ) -> Point:
-        """Solve with other bounds on some variables. `start` may come from any program that shares names.
+        """Solve, with other `bounds` on some variables. `start` may come from any program with the same names.
 
-        A `warm` start also takes the multipliers, from a nearby solution of this program, and gives up early.
-        A numerical failure gets a `retry` with cautious options. A large program stops as soon as it `is_late`.
+        A `warm` start also takes the duals from a nearby solution of this program, and gives up early.
+        With `retry`, a numerical failure is tried again with cautious options. A large program stops if it `is_late`.
         """
         self._interrupter.is_late = is_late
-        lower = self._lower | {name: pair[0] for name, pair in (bounds or {}).items()}
-        upper = self._upper | {name: pair[1] for name, pair in (bounds or {}).items()}
         variables, constraints = self._variables, self._constraints
+        lower = variables.lower | {name: pair[0] for name, pair in (bounds or {}).items()}
+        upper = variables.upper | {name: pair[1] for name, pair in (bounds or {}).items()}
         given = {
             "x0": variables.join({**self._start, **(start.values if start else {})}),
             "lbx": variables.join(lower),
             "ubx": variables.join(upper),
-            "lbg": constraints.join(lower),
-            "ubg": constraints.join(upper),
-            "p": self._parameters.join(self._defaults | dict(parameters or {})),
+            "lbg": constraints.join(constraints.lower),
+            "ubg": constraints.join(constraints.upper),
+            "p": self._parameters.join(parameters or {}),
         }
         if warm and start:
-            given |= {"lam_x0": variables.join(start.bound_prices), "lam_g0": constraints.join(start.prices)}
+            given |= {"lam_x0": variables.join(start.bound_duals), "lam_g0": constraints.join(start.duals)}
             return self._run(self._warm_solver, given)
         point = self._run(self._solver, given)
         is_final = point.converged or point.infeasible or not retry or is_late()
@@ -214,10 +229,10 @@ class Program:
             status=status.replace("_", " ").lower(),
             objective=float(found["f"]) + correction,
             values=values,
-            bound_prices=variables.split(found["lam_x"]),
-            prices=constraints.split(found["lam_g"]),
-            excess=sum(
-                weight * float(values[name].sum(where=values[name] > NEGLIGIBLE_GIVE))
-                for name, weight in self._excess_weights.items()
+            bound_duals=variables.split(found["lam_x"]),
+            duals=constraints.split(found["lam_g"]),
+            violation=sum(
+                weight * float(values[name].sum(where=values[name] > NEGLIGIBLE_SLACK))
+                for name, weight in self._slack_weights.items()
             ),
         )

@@ -10,16 +10,16 @@ from gridbee.model.elements import BusKind
 from gridbee.model.types import Complexes, Flags, Floats, Ints
 from gridbee.network.circuit import Circuit
 from gridbee.network.powerflow import newton
-from gridbee.network.powerflow.batch_limits import Limits, measure_packs
+from gridbee.network.powerflow.batch_limits import CircuitLimits, measure_packs
 from gridbee.network.powerflow.elimination import plan_elimination
 from gridbee.network.powerflow.lanes import LANES, lane_table
 
 TOLERANCE_PU = 1e-8
-CHUNK_FIGURES = 2**18  # so that a chunk's results stay in the processor's cache
+CHUNK_NUMBERS = 2**18  # so that a chunk's results stay in the processor's cache
 
 
-class Setting(IntEnum):
-    """What may differ between members: the first four at a node, the others on a link."""
+class Quantity(IntEnum):
+    """What may differ between the members of a batch. The first four belong to a node, and the others to a link."""
 
     V_PU = newton.V_SET
     CONDUCTANCE_PU = newton.SHUNT_G
@@ -49,7 +49,7 @@ class Flows:
 
     @property
     def power(self) -> Complexes:
-        """What each node puts into its links and its shunt, less the Q that the member adds there."""
+        """The power from each node into its links and its shunt, less any `ADDED_Q_PU`."""
         return self._complex(1)
 
     @property
@@ -60,7 +60,7 @@ class Flows:
     def to_power(self) -> Complexes:
         return self._complex(2, part=1, parts=2)
 
-    def measure(self, limits: Limits) -> tuple[Floats, Floats, Floats]:
+    def measure(self, limits: CircuitLimits) -> tuple[Floats, Floats, Floats]:
         """Each member's loss, voltage deviation and violation: infinite for one that did not converge."""
         measures = np.empty((3, *self._tables[0].shape[1:]))
         measure_packs(limits, *self._tables, measures)
@@ -69,18 +69,18 @@ class Flows:
 
 
 class BatchFlow:
-    """Solves a circuit for members that differ in the `varied` settings, each given with its nodes or links.
+    """Solves a batch of flows whose members differ in the `varied` quantities, each given with its nodes or links.
 
     Every member starts from the circuit's own solution. Generators' reactive limits are not enforced.
-    One object serves one thread.
+    It is not thread-safe.
     """
 
-    def __init__(self, circuit: Circuit, varied: Sequence[tuple[Setting, Ints]]) -> None:
+    def __init__(self, circuit: Circuit, varied: Sequence[tuple[Quantity, Ints]]) -> None:
         self.circuit = circuit
         links = circuit.links
         self._plan = plan_elimination(circuit.size, circuit.from_node, circuit.to_node)
         self._pack = _pack_for(circuit, circuit.size + 2 * len(self._plan.neighbours))
-        self._wiring = newton.Wiring(
+        self._network = newton.Network(
             kind=circuit.kind,
             scheduled=circuit.scheduled,
             start=np.exp(1j * circuit.dc_angle_rad),
@@ -93,25 +93,25 @@ class BatchFlow:
         # Beside a very small impedance, rounding alone leaves more mismatch than the usual tolerance.
         # A low-voltage grid carries so little that it needs a tighter one.
         wanted_pu = TOLERANCE_PU * float(np.clip(abs(circuit.scheduled).sum(), 1e-3, 1))
-        self._tolerance_pu = max(wanted_pu, 1e-15 * float(np.linalg.norm(self._wiring.series)))
+        self._tolerance_pu = max(wanted_pu, 1e-15 * float(np.linalg.norm(self._network.series)))
         self.base = self._solve(np.empty((0, 2), np.int64), np.empty((1, 0)), np.arange(len(links)))
         if self.base.converged[0]:
             held = np.where(circuit.kind == BusKind.PQ, 1, circuit.v_set_pu)
             factors = lane_table(*self._pack.jacobian.shape[:2])
             factors[:] = self._pack.jacobian
-            self._wiring = self._wiring._replace(start=self.base.voltage[0] / held, start_factors=factors)
+            self._network = self._network._replace(start=self.base.voltage[0] / held, start_factors=factors)
         cells = [(row, setting) for setting, rows in varied for row in rows]
         self._cells = np.array(cells, np.int64).reshape(-1, 2)
-        self._varied_links = np.unique(self._cells[self._cells[:, 1] >= Setting.RATIO, 0])
+        self._varied_links = np.unique(self._cells[self._cells[:, 1] >= Quantity.RATIO, 0])
 
     def solve(self, values: Floats) -> Flows:
         """One flow for each row, whose columns follow `varied`."""
         return self._solve(self._cells, np.ascontiguousarray(values, np.float64), self._varied_links)
 
     def chunks(self, members: int) -> Iterator[slice]:
-        """Shares of a population to solve in turn, so that memory does not grow with it."""
+        """Slices of a population to solve in turn, so that memory does not grow with it."""
         figures = 4 * (self.circuit.size + len(self.circuit.links))
-        length = LANES * max(1, CHUNK_FIGURES // figures // LANES)
+        length = LANES * max(1, CHUNK_NUMBERS // figures // LANES)
         return (slice(first, min(first + length, members)) for first in range(0, members, length))
 
     def _solve(self, cells: Ints, values: Floats, varied_links: Ints) -> Flows:
@@ -119,21 +119,21 @@ class BatchFlow:
         table = np.empty((4 * (nodes + links), -(-len(values) // LANES), LANES))
         tables = table[: 2 * nodes], table[2 * nodes : 4 * nodes], table[4 * nodes :]
         converged = newton.solve_packs(
-            self._wiring, self._plan, self._pack, cells, values, varied_links, self._tolerance_pu, tables
+            self._network, self._plan, self._pack, cells, values, varied_links, self._tolerance_pu, tables
         )
         return Flows(converged, tables)
 
 
 def _pack_for(circuit: Circuit, blocks: int) -> newton.Pack:
     nodes, links = circuit.size, len(circuit.links)
-    settings = lane_table(max(nodes, links), len(Setting))
+    settings = lane_table(max(nodes, links), len(Quantity))
     for setting, values in (
-        (Setting.V_PU, circuit.v_set_pu),
-        (Setting.CONDUCTANCE_PU, circuit.shunt.real),
-        (Setting.SHUNT_PU, circuit.shunt.imag),
-        (Setting.RATIO, circuit.links.ratio),
-        (Setting.SHIFT_RAD, np.radians(circuit.links.shift_deg)),
-        (Setting.IN_SERVICE, np.ones(links)),
+        (Quantity.V_PU, circuit.v_set_pu),
+        (Quantity.CONDUCTANCE_PU, circuit.shunt.real),
+        (Quantity.SHUNT_PU, circuit.shunt.imag),
+        (Quantity.RATIO, circuit.links.ratio),
+        (Quantity.SHIFT_RAD, np.radians(circuit.links.shift_deg)),
+        (Quantity.IN_SERVICE, np.ones(links)),
     ):
         settings[: len(values), setting] = values[:, None]
     return newton.Pack(

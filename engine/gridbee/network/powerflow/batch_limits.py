@@ -9,18 +9,18 @@ from gridbee.model.grid import BASE_MVA
 from gridbee.model.types import Flags, Floats, Ints
 from gridbee.model.violation import POWER_TOLERANCE_MVA, VOLTAGE_TOLERANCE_PU
 from gridbee.network.circuit import Circuit
-from gridbee.network.powerflow.lanes import kernel, load, root, spread, step, store, where_positive
+from gridbee.network.powerflow.lanes import broadcast, inlined, kernel, load, sqrt, store, where_positive
 
 VOLTAGE_WEIGHT = 10.0
 """In a sum of violations, 0.01 pu of voltage counts as much as 10 MVA."""
 
-# Half the verdict's tolerance, so that what passes here passes there.
-_V_SLACK_PU = VOLTAGE_TOLERANCE_PU / 2
-_S_SLACK_PU = POWER_TOLERANCE_MVA / BASE_MVA / 2
+# Half the verification's tolerances, so that a candidate that passes here also passes there.
+_V_TOLERANCE_PU = VOLTAGE_TOLERANCE_PU / 2
+_S_TOLERANCE_PU = POWER_TOLERANCE_MVA / BASE_MVA / 2
 
 
-class Limits(NamedTuple):
-    """Per unit, and infinite where there is none. P and Q are what a node's generators add to its schedule."""
+class CircuitLimits(NamedTuple):
+    """Per unit, and infinite where there is no limit. P and Q limit what generators add to a node's scheduled power."""
 
     v_min: Floats
     v_max: Floats
@@ -37,7 +37,7 @@ class Limits(NamedTuple):
     max_i: Floats
 
     @classmethod
-    def of(cls, circuit: Circuit) -> "Limits":
+    def of(cls, circuit: Circuit) -> "CircuitLimits":
         units, links = circuit.units, circuit.links
 
         def summed(limits: Floats, free: Flags, none: float) -> Floats:
@@ -63,49 +63,49 @@ class Limits(NamedTuple):
         )
 
 
-@step
+@inlined
 def _positive(value: Any) -> Any:
-    return where_positive(value, value, spread(0.0))
+    return where_positive(value, value, broadcast(0.0))
 
 
-@step
-def _outside(value: Any, low: float, high: float, slack: float) -> Any:
-    return _positive(spread(low - slack) - value) + _positive(value - spread(high + slack))
+@inlined
+def _outside(value: Any, low: float, high: float, tolerance: float) -> Any:
+    return _positive(broadcast(low - tolerance) - value) + _positive(value - broadcast(high + tolerance))
 
 
-@step
+@inlined
 def _magnitude(table: Floats, real_row: int, imaginary_row: int, pack: int) -> Any:
     real, imaginary = load(table, real_row, pack), load(table, imaginary_row, pack)
-    return root(real * real + imaginary * imaginary)
+    return sqrt(real * real + imaginary * imaginary)
 
 
 @kernel
-def measure_packs(limits: Limits, voltage: Floats, power: Floats, end_power: Floats, measures: Floats) -> None:
+def measure_packs(limits: CircuitLimits, voltage: Floats, power: Floats, end_power: Floats, measures: Floats) -> None:
     """Fill `measures` with each member's loss, its sum of |V - 1| over load buses, and its weighted violation."""
     nodes, links = len(voltage) // 2, len(end_power) // 4
     for pack in range(voltage.shape[1]):
-        loss = deviation = violation = spread(0.0)
+        loss = deviation = violation = broadcast(0.0)
         for link in range(links):
             own_loss = load(end_power, link, pack) + load(end_power, 2 * links + link, pack)
-            loss = loss + own_loss * spread(limits.counts_loss[link])
+            loss = loss + own_loss * broadcast(limits.counts_loss[link])
         for node in range(nodes):
             v = _magnitude(voltage, node, nodes + node, pack)
-            p = load(power, node, pack) - spread(limits.scheduled_p[node])
-            q = load(power, nodes + node, pack) - spread(limits.scheduled_q[node])
-            deviation = deviation + spread(limits.load_buses[node]) * _outside(v, 1.0, 1.0, 0.0)
+            p = load(power, node, pack) - broadcast(limits.scheduled_p[node])
+            q = load(power, nodes + node, pack) - broadcast(limits.scheduled_q[node])
+            deviation = deviation + broadcast(limits.load_buses[node]) * _outside(v, 1.0, 1.0, 0.0)
             violation = (
                 violation
-                + _outside(v, limits.v_min[node], limits.v_max[node], _V_SLACK_PU) * spread(VOLTAGE_WEIGHT)
-                + _outside(p, limits.p_min[node], limits.p_max[node], _S_SLACK_PU)
-                + _outside(q, limits.q_min[node], limits.q_max[node], _S_SLACK_PU)
+                + _outside(v, limits.v_min[node], limits.v_max[node], _V_TOLERANCE_PU) * broadcast(VOLTAGE_WEIGHT)
+                + _outside(p, limits.p_min[node], limits.p_max[node], _S_TOLERANCE_PU)
+                + _outside(q, limits.q_min[node], limits.q_max[node], _S_TOLERANCE_PU)
             )
         for row in range(len(limits.rated)):
             link, end, node = limits.rated[row, 0], limits.rated[row, 1], limits.rated[row, 2]
             s = _magnitude(end_power, 2 * end * links + link, (2 * end + 1) * links + link, pack)
-            by_current = spread(limits.max_i[row]) * _magnitude(voltage, node, nodes + node, pack)
-            by_power = spread(limits.max_s[row])
+            by_current = broadcast(limits.max_i[row]) * _magnitude(voltage, node, nodes + node, pack)
+            by_power = broadcast(limits.max_s[row])
             allowed = where_positive(by_power - by_current, by_current, by_power)
-            violation = violation + _positive(s - allowed - spread(_S_SLACK_PU))
+            violation = violation + _positive(s - allowed - broadcast(_S_TOLERANCE_PU))
         store(measures, 0, pack, loss)
         store(measures, 1, pack, deviation)
         store(measures, 2, pack, violation)

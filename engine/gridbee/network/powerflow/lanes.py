@@ -1,6 +1,6 @@
 """A number type for numba that holds one value for each of several candidates, in one vector register.
 
-Kernels written with it read like scalar code, and are vectorised whatever the compiler would have guessed.
+Kernels written with it read like scalar code, and are always vectorised, which the compiler alone does not ensure.
 numba's cache does not see changes here: delete the `__pycache__` beside this file after editing it.
 """
 
@@ -22,7 +22,7 @@ _VECTOR = ir.VectorType(ir.DoubleType(), LANES)
 _VECTOR_BYTES = 8 * LANES
 
 kernel = njit(nogil=True, cache=True, error_model="numpy")
-step = njit(error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True, forceinline=True)
+inlined = njit(error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True, forceinline=True)
 """A part of a kernel: compiled into its caller, and never called from Python."""
 
 
@@ -77,7 +77,7 @@ def store(_typing: Any, table: Any, row: Any, column: Any, value: Any) -> Any:
 
 
 @intrinsic
-def spread(_typing: Any, _number: Any) -> Any:
+def broadcast(_typing: Any, _number: Any) -> Any:
     """The same number in every lane."""
 
     def emit(_context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
@@ -90,7 +90,7 @@ def spread(_typing: Any, _number: Any) -> Any:
 
 
 @intrinsic
-def root(_typing: Any, _square: Any) -> Any:
+def sqrt(_typing: Any, _square: Any) -> Any:
     """The square root of each lane."""
 
     def emit(_context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:

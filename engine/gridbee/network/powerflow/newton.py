@@ -1,4 +1,4 @@
-"""Newton-Raphson power flow for a pack of candidates at a time, one in each lane (Tinney and Hart, 1967).
+"""Newton-Raphson power flow (Tinney and Hart, 1967) for a pack of candidates at once, one in each SIMD lane.
 
 The unknowns are each node's angle and the logarithm of its magnitude. With S_ij = V_i conj(Y_ij V_j), the
 Jacobian's block (i, j) is then dS_i/d(angle_j) = -j S_ij and dS_i/d(ln|V_j|) = S_ij: the terms of the mismatch
@@ -17,7 +17,7 @@ import numpy as np
 from gridbee.model.elements import BusKind
 from gridbee.model.types import Complexes, Flags, Floats, Ints
 from gridbee.network.powerflow.elimination import Elimination
-from gridbee.network.powerflow.lanes import LANES, kernel, load, spread, step, store, where_positive
+from gridbee.network.powerflow.lanes import LANES, broadcast, inlined, kernel, load, store, where_positive
 
 Pair: TypeAlias = tuple[Any, Any]
 """A complex number or a 2-vector, in lanes."""
@@ -30,10 +30,10 @@ MISMATCH, UNSOLVED, ITERATING = range(3)  # those of `Pack.progress`: a sum of s
 MAX_ITERATIONS = 20
 QUICK_ITERATIONS = 8
 QUICK_FACTORISATIONS = 1, 4, 6  # a fixed schedule, since one that adapted would let a lane affect the others
-HOPELESS_MISMATCH_PU = 1e8
+DIVERGED_MISMATCH_PU = 1e8
 
 
-class Wiring(NamedTuple):
+class Network(NamedTuple):
     """What all candidates share, per unit."""
 
     kind: Ints
@@ -59,93 +59,93 @@ class Pack(NamedTuple):
     progress: Floats
 
 
-@step
+@inlined
 def _pair(table: Floats, row: int, column: int) -> Pair:
     return load(table, row, column), load(table, row, column + 1)
 
 
-@step
+@inlined
 def _put(table: Floats, row: int, column: int, value: Pair) -> None:
     store(table, row, column, value[0])
     store(table, row, column + 1, value[1])
 
 
-@step
+@inlined
 def _plus(left: Pair, right: Pair) -> Pair:
     return left[0] + right[0], left[1] + right[1]
 
 
-@step
+@inlined
 def _minus(left: Pair, right: Pair) -> Pair:
     return left[0] - right[0], left[1] - right[1]
 
 
-@step
+@inlined
 def _scaled(value: Pair, factor: Any) -> Pair:
     return value[0] * factor, value[1] * factor
 
 
-@step
+@inlined
 def _times(left: Pair, right: Pair) -> Pair:
     return left[0] * right[0] - left[1] * right[1], left[0] * right[1] + left[1] * right[0]
 
 
-@step
+@inlined
 def _conjugate(value: Pair) -> Pair:
-    return value[0], spread(0.0) - value[1]
+    return value[0], broadcast(0.0) - value[1]
 
 
-@step
+@inlined
 def _squared(value: Pair) -> Any:
     return value[0] * value[0] + value[1] * value[1]
 
 
-@step
+@inlined
 def _block(jacobian: Floats, block: int) -> Block:
     return _pair(jacobian, block, 0), _pair(jacobian, block, 2)
 
 
-@step
+@inlined
 def _put_block(jacobian: Floats, block: int, value: Block) -> None:
     _put(jacobian, block, 0, value[0])
     _put(jacobian, block, 2, value[1])
 
 
-@step
+@inlined
 def _apply(matrix: Block, vector: Pair) -> Pair:
     return _plus(_scaled(matrix[0], vector[0]), _scaled(matrix[1], vector[1]))
 
 
-@step
+@inlined
 def _product(left: Block, right: Block) -> Block:
     return _apply(left, right[0]), _apply(left, right[1])
 
 
-@step
+@inlined
 def _add_term(jacobian: Floats, block: int, by_angle: Pair, by_magnitude: Pair) -> None:
     """Add -j * by_angle to the block's first column, and by_magnitude to its second."""
     first, second = _block(jacobian, block)
     _put_block(jacobian, block, ((first[0] + by_angle[1], first[1] - by_angle[0]), _plus(second, by_magnitude)))
 
 
-@step
+@inlined
 def _inverse(matrix: Block, kind: int) -> Block:
-    """A pivot's inverse, with zeros for what the node holds fixed, so that no other step asks for its kind."""
+    """A pivot's inverse, with zeros for what the node holds fixed, so that the other steps treat all nodes alike."""
     (a, c), (b, d) = matrix
-    zero, one = spread(0.0), spread(1.0)
+    zero, one = broadcast(0.0), broadcast(1.0)
     if kind == PQ:
         scale = one / (a * d - b * c)
         return _scaled((d, zero - c), scale), _scaled((zero - b, a), scale)
     return (one / a if kind == PV else zero, zero), (zero, zero)
 
 
-@step
-def _set_admittances(wiring: Wiring, settings: Floats, admittance: Floats, links: Ints) -> None:
+@inlined
+def _set_admittances(network: Network, settings: Floats, admittance: Floats, links: Ints) -> None:
     """The pi model behind an ideal transformer at the from end."""
     for link in links:
         for lane in range(LANES):
-            series = wiring.series[link] * settings[link, IN_SERVICE, lane]
-            own = series + wiring.end_shunt[link] * settings[link, IN_SERVICE, lane]
+            series = network.series[link] * settings[link, IN_SERVICE, lane]
+            own = series + network.end_shunt[link] * settings[link, IN_SERVICE, lane]
             ratio, shift = 1 / settings[link, RATIO, lane], settings[link, SHIFT_RAD, lane]
             turn = -ratio * (cmath.exp(1j * shift) if shift else 1 + 0j)
             for term, value in enumerate((own * ratio * ratio, series * turn, series * turn.conjugate(), own)):
@@ -153,28 +153,28 @@ def _set_admittances(wiring: Wiring, settings: Floats, admittance: Floats, links
                 admittance[link, 2 * term + 1, lane] = -value.imag
 
 
-@step
-def _start(wiring: Wiring, pack: Pack) -> None:
-    for node, start in enumerate(wiring.start):
-        guess = _scaled((spread(start.real), spread(start.imag)), load(pack.settings, node, V_SET))
+@inlined
+def _start(network: Network, pack: Pack) -> None:
+    for node, start in enumerate(network.start):
+        guess = _scaled((broadcast(start.real), broadcast(start.imag)), load(pack.settings, node, V_SET))
         _move(pack.voltage, node, guess, load(pack.progress, 0, UNSOLVED))
 
 
-@step
+@inlined
 def _move(voltage: Floats, node: int, new: Pair, moving: Any) -> None:
     old = _pair(voltage, node, 0)
     _put(voltage, node, 0, (where_positive(moving, new[0], old[0]), where_positive(moving, new[1], old[1])))
 
 
-@step
-def _powers(wiring: Wiring, pack: Pack) -> None:
+@inlined
+def _powers(network: Network, pack: Pack) -> None:
     """The power at every node and link end."""
     voltage, power, admittance = pack.voltage, pack.power, pack.admittance
     for node in range(len(voltage)):
         p, q = _drawn_by_shunt(pack, node)
         _put(power, node, 0, (p, q - load(pack.settings, node, ADDED_Q)))
     for link in range(len(admittance)):
-        near, far = wiring.from_node[link], wiring.to_node[link]
+        near, far = network.from_node[link], network.to_node[link]
         v_near, v_far = _pair(voltage, near, 0), _pair(voltage, far, 0)
         for end in range(2):
             own = _scaled(_pair(admittance, link, 6 * end), _squared(v_near))
@@ -184,22 +184,22 @@ def _powers(wiring: Wiring, pack: Pack) -> None:
             near, far, v_near, v_far = far, near, v_far, v_near
 
 
-@step
+@inlined
 def _drawn_by_shunt(pack: Pack, node: int) -> Pair:
     return _scaled(_conjugate(_pair(pack.settings, node, SHUNT_G)), _squared(_pair(pack.voltage, node, 0)))
 
 
-@step
-def _linearise(wiring: Wiring, link_blocks: Ints, pack: Pack) -> None:
+@inlined
+def _linearise(network: Network, link_blocks: Ints, pack: Pack) -> None:
     """The Jacobian, from the powers just found."""
-    jacobian, nothing = pack.jacobian, (spread(0.0), spread(0.0))
+    jacobian, nothing = pack.jacobian, (broadcast(0.0), broadcast(0.0))
     for block in range(len(jacobian)):
         _put_block(jacobian, block, (nothing, nothing))
     for node in range(len(pack.voltage)):
-        _put(jacobian, node, 2, _scaled(_drawn_by_shunt(pack, node), spread(2.0)))
+        _put(jacobian, node, 2, _scaled(_drawn_by_shunt(pack, node), broadcast(2.0)))
     for link in range(len(pack.admittance)):
         for end in range(2):
-            near = wiring.to_node[link] if end else wiring.from_node[link]
+            near = network.to_node[link] if end else network.from_node[link]
             flow = _pair(pack.end_power, link, 2 * end)
             own = _scaled(_pair(pack.admittance, link, 6 * end), _squared(_pair(pack.voltage, near, 0)))
             mutual = _minus(flow, own)
@@ -207,20 +207,20 @@ def _linearise(wiring: Wiring, link_blocks: Ints, pack: Pack) -> None:
             _add_term(jacobian, link_blocks[link, end], mutual, mutual)
 
 
-@step
-def _mismatch(wiring: Wiring, power: Floats, correction: Floats) -> Any:
-    """Fill in what each node lacks, and return the sum of its squares."""
-    total = zero = spread(0.0)
-    for node, kind in enumerate(wiring.kind):
-        scheduled = wiring.scheduled[node]
-        p, q = _minus((spread(scheduled.real), spread(scheduled.imag)), _pair(power, node, 0))
-        lacking = p if kind <= PV else zero, q if kind == PQ else zero
-        _put(correction, node, 0, lacking)
-        total = total + _squared(lacking)
+@inlined
+def _mismatch(network: Network, power: Floats, correction: Floats) -> Any:
+    """Fill in each node's power mismatch, and return the sum of the squares."""
+    total = zero = broadcast(0.0)
+    for node, kind in enumerate(network.kind):
+        scheduled = network.scheduled[node]
+        p, q = _minus((broadcast(scheduled.real), broadcast(scheduled.imag)), _pair(power, node, 0))
+        mismatch = p if kind <= PV else zero, q if kind == PQ else zero
+        _put(correction, node, 0, mismatch)
+        total = total + _squared(mismatch)
     return total
 
 
-@step
+@inlined
 def _factorise(plan: Elimination, kind: Ints, jacobian: Floats) -> None:
     """Gaussian elimination by 2x2 blocks, in place: inverted pivots, the lower factor and a unit upper one."""
     size, update = len(kind), 0
@@ -239,9 +239,9 @@ def _factorise(plan: Elimination, kind: Ints, jacobian: Floats) -> None:
                 update += 1
 
 
-@step
+@inlined
 def _substitute(plan: Elimination, factors: Floats, correction: Floats) -> None:
-    """Forward, then back: the mismatch becomes the step."""
+    """Forward and back substitution, which turns the mismatch into the Newton step."""
     size = len(correction)
     for position, pivot in enumerate(plan.pivots):
         solved = _apply(_block(factors, pivot), _pair(correction, pivot, 0))
@@ -257,59 +257,59 @@ def _substitute(plan: Elimination, factors: Floats, correction: Floats) -> None:
         _put(correction, plan.pivots[position], 0, solved)
 
 
-@step
+@inlined
 def _advance(voltage: Floats, correction: Floats, iterating: Any) -> None:
-    """Turn each voltage by (1 + jt) / (1 - jt) with t half the angle, which keeps a held magnitude exact."""
-    one = spread(1.0)
+    """Rotate each voltage by (1 + jt) / (1 - jt) with t half the angle, which keeps a held magnitude exact."""
+    one = broadcast(1.0)
     for node in range(len(voltage)):
         angle, stretch = _pair(correction, node, 0)
-        t_squared = spread(0.25) * angle * angle
+        t_squared = broadcast(0.25) * angle * angle
         turn = _scaled((one - t_squared, angle), (one + stretch) / (one + t_squared))
         _move(voltage, node, _times(_pair(voltage, node, 0), turn), iterating)
 
 
-@step
-def _review(progress: Floats, tolerance_pu: float) -> bool:
-    """Mark each lane by its mismatch, and say whether any should go on."""
+@inlined
+def _check_convergence(progress: Floats, tolerance_pu: float) -> bool:
+    """Flag each lane as unsolved or still iterating, and return whether any is still iterating."""
     goes_on = False
     for lane in range(LANES):
         mismatch = progress[0, MISMATCH, lane]
         progress[0, UNSOLVED, lane] = not mismatch <= tolerance_pu**2
-        progress[0, ITERATING, lane] = iterating = tolerance_pu**2 < mismatch < HOPELESS_MISMATCH_PU**2
+        progress[0, ITERATING, lane] = iterating = tolerance_pu**2 < mismatch < DIVERGED_MISMATCH_PU**2
         goes_on |= iterating
     return goes_on
 
 
-@step
-def _iterate(wiring: Wiring, plan: Elimination, pack: Pack, tolerance_pu: float, quick: bool) -> None:
-    """Step until every lane has converged or is hopeless. A lane that has either stands still."""
+@inlined
+def _iterate(network: Network, plan: Elimination, pack: Pack, tolerance_pu: float, quick: bool) -> None:
+    """Iterate until every lane has converged or diverged. A lane that is finished no longer changes."""
     last = QUICK_ITERATIONS if quick else MAX_ITERATIONS
     for iteration in range(last + 1):
-        _powers(wiring, pack)
-        store(pack.progress, 0, MISMATCH, _mismatch(wiring, pack.power, pack.correction))
-        if not _review(pack.progress, tolerance_pu) or iteration == last:
+        _powers(network, pack)
+        store(pack.progress, 0, MISMATCH, _mismatch(network, pack.power, pack.correction))
+        if not _check_convergence(pack.progress, tolerance_pu) or iteration == last:
             return
         if not quick or iteration in QUICK_FACTORISATIONS:
-            _linearise(wiring, plan.link_blocks, pack)
-            _factorise(plan, wiring.kind, pack.jacobian)
-        _substitute(plan, wiring.start_factors if quick and iteration == 0 else pack.jacobian, pack.correction)
+            _linearise(network, plan.link_blocks, pack)
+            _factorise(plan, network.kind, pack.jacobian)
+        _substitute(plan, network.start_factors if quick and iteration == 0 else pack.jacobian, pack.correction)
         _advance(pack.voltage, pack.correction, load(pack.progress, 0, ITERATING))
 
 
-@step
-def _solve_pack(wiring: Wiring, plan: Elimination, pack: Pack, tolerance_pu: float) -> None:
-    store(pack.progress, 0, UNSOLVED, spread(1.0))
-    for attempt in range(0 if len(wiring.start_factors) else 1, 2):
+@inlined
+def _solve_pack(network: Network, plan: Elimination, pack: Pack, tolerance_pu: float) -> None:
+    store(pack.progress, 0, UNSOLVED, broadcast(1.0))
+    for attempt in range(0 if len(network.start_factors) else 1, 2):
         unsolved = 0.0
         for lane in range(LANES):
             unsolved += pack.progress[0, UNSOLVED, lane]
         if unsolved:
-            _start(wiring, pack)
-            _iterate(wiring, plan, pack, tolerance_pu, attempt == 0)
+            _start(network, pack)
+            _iterate(network, plan, pack, tolerance_pu, attempt == 0)
 
 
-@step
-def _hand_over(table: Floats, results: Floats, pack_number: int) -> None:
+@inlined
+def _copy_results(table: Floats, results: Floats, pack_number: int) -> None:
     for column in range(table.shape[1]):
         for row in range(len(table)):
             store(results, column * len(table) + row, pack_number, load(table, row, column))
@@ -317,7 +317,7 @@ def _hand_over(table: Floats, results: Floats, pack_number: int) -> None:
 
 @kernel
 def solve_packs(
-    wiring: Wiring,
+    network: Network,
     plan: Elimination,
     pack: Pack,
     cells: Ints,
@@ -338,10 +338,10 @@ def solve_packs(
             member = min(first + lane, members - 1)
             for control in range(len(cells)):
                 pack.settings[cells[control, 0], cells[control, 1], lane] = values[member, control]
-        _set_admittances(wiring, pack.settings, pack.admittance, varied_links)
-        _solve_pack(wiring, plan, pack, tolerance_pu)
+        _set_admittances(network, pack.settings, pack.admittance, varied_links)
+        _solve_pack(network, plan, pack, tolerance_pu)
         for number, table in enumerate((pack.voltage, pack.power, pack.end_power)):
-            _hand_over(table, results[number], first // LANES)
+            _copy_results(table, results[number], first // LANES)
         for member in range(first, min(first + LANES, members)):
             converged[member] = not pack.progress[0, UNSOLVED, member - first]
     return converged

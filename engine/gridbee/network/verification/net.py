@@ -32,7 +32,7 @@ class Net:
     generator_index: Ints
     reversed: Flags  # the branch's from end is the transformer's low-voltage side
     lumped_y_pu: Complexes  # charging that a pandapower transformer cannot hold, and that sits at its buses
-    is_measured: Flags  # the branch's limit is the one in the net, so pandapower's own loading can judge it
+    is_measured: Flags  # the branch's limit is the one in the net, so pandapower's own loading applies
 
 
 def empty_net() -> Any:

@@ -9,6 +9,7 @@ from scipy.sparse.linalg import lsqr
 from gridbee.model.flow_state import FlowState
 from gridbee.model.grid import BASE_MVA, Grid
 from gridbee.model.types import Complexes, Floats, Ints
+from gridbee.network.sharing import share
 
 if TYPE_CHECKING:
     from gridbee.network.verification.net import Net
@@ -66,7 +67,7 @@ def _branch_flows(built: "Net", grid: Grid, voltage: Complexes) -> tuple[Complex
 def _fill_internal_branches(
     built: "Net", grid: Grid, voltage: Complexes, from_mva: Complexes, to_mva: Complexes
 ) -> None:
-    """pandapower gives the power at the terminals only. The voltages give it at the internal ends."""
+    """pandapower reports power only at the terminals, so the power at the internal ends comes from the voltages."""
     rows = np.flatnonzero([table.startswith(("trafo3w", "xward")) for table in built.branch_table])
     inner, tables = grid.branches.take(rows), built.branch_table[rows]
     near = voltage[inner.from_bus] / (inner.ratio * np.exp(1j * np.radians(inner.shift_deg)))
@@ -85,7 +86,6 @@ def _fill_internal_branches(
 
 
 def _generation(built: "Net", grid: Grid, to_mva: Complexes) -> Complexes:
-    """Generators that hold one bus's voltage share its Q so that all reach their limits together."""
     generators, branches = grid.generators, grid.branches
     output = np.zeros(len(generators), dtype=complex)
     for table in set(built.generator_table):
@@ -95,20 +95,7 @@ def _generation(built: "Net", grid: Grid, to_mva: Complexes) -> Complexes:
         else:
             sign = 1 if name in ("ext_grid", "gen", "sgen") else -1
             output[at] = sign * _power(built.net, table, built.generator_index[at], *end)
-    holding = grid.holds_voltage
-    for bus in np.flatnonzero(np.bincount(generators.bus[holding]) > 1):
-        rows = np.flatnonzero(holding & (generators.bus == bus))
-        shares = _shared(output[rows].imag.sum(), generators.q_min[rows], generators.q_max[rows])
-        output[rows] = output[rows].real + 1j * shares
-    return output
-
-
-def _shared(total: float, low: Floats, high: Floats) -> Floats:
-    finite = np.concatenate([low, high])[np.isfinite(np.concatenate([low, high]))]
-    reach = abs(total) + abs(finite).sum() + 1
-    low, high = np.maximum(low, -reach), np.minimum(high, reach)
-    spans = high - low if (high > low).any() else np.ones(len(low))
-    return np.asarray(low + (total - low.sum()) * spans / spans.sum())
+    return output.real + 1j * share(generators.bus, grid.holds_voltage, output.imag, generators.q_min, generators.q_max)
 
 
 def _fill_couplers(grid: Grid, v_pu: Floats, from_mva: Complexes, to_mva: Complexes, generated: Complexes) -> None:

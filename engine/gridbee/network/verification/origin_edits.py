@@ -104,7 +104,7 @@ class Editor:
                 table.at[at, column] = sign * getattr(new, column)[row] / table.at[at, "scaling"] + 0.0
 
     def change_branches(self) -> Flags:
-        """Returns the branches that the net's own elements cannot stand for: new ties, and some with a new device."""
+        """Returns the branches that need a new element in the net: new ties, and some that get a device."""
         known = len(self._was.branches)
         new, old = self._grid.branches, self._was.branches
 
@@ -127,7 +127,7 @@ class Editor:
         return is_new
 
     def change_ratings(self, is_new: Flags) -> Flags:
-        """Returns the branches whose loading pandapower itself can judge against `max_loading_percent`."""
+        """Returns the branches whose loading pandapower itself can compare with `max_loading_percent`."""
         new, old = self._grid.branches, self._was.branches
         at_from, at_to = new.max_end_a[:, : len(old)] / old.max_end_a
         is_lifted = np.isnan(new.max_end_a[:, : len(old)]).all(axis=0) & ~np.isnan(old.max_end_a).all(axis=0)

@@ -35,14 +35,14 @@ def unchanged_tables(origin: Origin) -> Tables:
 
 
 def _completed(table: pd.DataFrame, blank: pd.DataFrame | None) -> pd.DataFrame:
-    """With the other columns that pandapower expects, none of which affects a power flow."""
+    """Add the other columns that pandapower expects. None of them affects a power flow."""
     missing = {} if blank is None else blank.dtypes.drop(table.columns, errors="ignore").to_dict()
     fillers = {"b": False, "O": None}
     return table.assign(**{column: fillers.get(dtype.kind, np.nan) for column, dtype in missing.items()}).copy()
 
 
 def net_from_origin(grid: Grid, origin: Origin) -> Net:
-    """Its empty tables are shared with other nets, so it goes through `solvable` or `stacked_nets` before a flow."""
+    """The net shares its empty tables with others, so pass it through `solvable` or `stacked_nets` before a flow."""
     net = copy.copy(blank_net())
     net.f_hz = origin.net.get("f_hz", 50)
     for name, table in ({name: net[name] for name in _ADDED_TO} | unchanged_tables(origin)).items():

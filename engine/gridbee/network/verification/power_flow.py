@@ -1,4 +1,4 @@
-"""pandapower's verdict on a grid: the independent power flow that every answer is checked against."""
+"""The independent power flow by pandapower, which every answer is checked against."""
 
 import warnings
 from collections.abc import Iterator, Sequence
@@ -23,7 +23,7 @@ _OPTIONS = {"numba": False, "lightsim2grid": False, "max_iteration": 20}
 
 
 def to_net(grid: Grid) -> "Net":
-    """The grid in pandapower, which is imported only now: that takes seconds."""
+    """The grid as a pandapower net. pandapower is imported here, since importing it takes seconds."""
     from gridbee.network.verification.net import net_from_tables
     from gridbee.network.verification.origin_net import net_from_origin, solvable
 
@@ -58,14 +58,14 @@ def untyped_changers(grid: Grid) -> set[str]:
 def power_flow(grid: Grid, voltage_dependent: bool = False) -> FlowState | None:
     """Newton-Raphson with reactive limits not enforced; None if it does not converge.
 
-    Loads draw constant power, unless they may be as `voltage_dependent` as the user's own net says.
+    Loads draw constant power. With `voltage_dependent`, they follow the load model of the user's own net.
     """
     built = to_net(grid)
     return flow_state(built, grid) if run_pandapower(built, grid, voltage_dependent) else None
 
 
 def power_flows(grids: Sequence[Grid]) -> Iterator[FlowState | None]:
-    """Variants of one grid, many to a call, since a call costs about the same whatever its size."""
+    """Solve variants of one grid side by side, since a pandapower call takes about as long whatever its size."""
     together = max(1, _BUSES_IN_A_CALL // len(grids[0].buses)) if grids else 1
     for first in range(0, len(grids), together):
         yield from _solved_together(grids[first : first + together])
@@ -88,7 +88,7 @@ def _solved_together(grids: Sequence[Grid]) -> list[FlowState | None]:
 
 
 def run_pandapower(built: "Net", grid: Grid, voltage_dependent: bool = False) -> bool:
-    """Solve a net in place. A flat start fails across large phase shifts, and a DC start without reactance."""
+    """Solve a net in place. A flat start fails across large phase shifts, and a DC start if a branch has x = 0."""
     import pandapower as pp
 
     starts: list[Json] = [{"init": "flat"}, {"init": "dc"}][:: -1 if grid.branches.shift_deg.any() else 1]
@@ -97,10 +97,10 @@ def run_pandapower(built: "Net", grid: Grid, voltage_dependent: bool = False) ->
     options = _OPTIONS | {"voltage_depend_loads": voltage_dependent}
     if voltage_dependent or len(built.net.svc) or len(built.net.tcsc):  # pandapower converges slowly with these
         options["max_iteration"] = 100
-    # Rounding keeps a net with tiny impedances from the tighter tolerance.
+    # With tiny impedances, rounding errors exceed the tighter tolerance, so the later attempts relax it.
     attempts = [(starts[0], 1e-10), *((start, 1e-8) for start in reversed(starts))]
     if (regulates := built.net.tcsc.controllable.copy()).any():
-        # pandapower finds a TCSC's firing angle far more surely from the flow at its present one.
+        # pandapower finds a TCSC's firing angle more reliably if it starts from the flow at the present angle.
         built.net.tcsc["controllable"] = False
         if run_pandapower(built, grid, voltage_dependent):
             attempts.insert(0, ({"init": "results"}, 1e-9))

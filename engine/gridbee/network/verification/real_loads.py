@@ -1,4 +1,4 @@
-"""How much it changes an answer that its study took voltage-dependent loads as constant power."""
+"""Studies take every load as constant power. This checks an answer again with the net's voltage-dependent loads."""
 
 from dataclasses import dataclass
 
@@ -16,11 +16,11 @@ _OPENING = "The figures here take every load as constant power, but some of the 
 @dataclass(frozen=True)
 class RealLoads:
     note: str
-    meets_limits: bool  # no limit is broken that holds at constant power
+    meets_limits: bool  # every limit that is met at constant power is still met
 
 
 def with_real_loads(simplified: FlowState | None) -> RealLoads | None:
-    """pandapower's flow of the same grid with the loads as its net has them; None if that is no different."""
+    """pandapower's flow of the same grid with the loads as its net has them; None if all are constant power."""
     if simplified is None or not has_voltage_dependent_loads(simplified.grid):
         return None
     if (real := power_flow(simplified.grid, voltage_dependent=True)) is None:

@@ -10,7 +10,7 @@ from gridbee.model.grid import Grid
 
 
 def stacked(grids: Sequence[Grid]) -> Grid:
-    """Unconnected to each other, with every element numbered anew from 1."""
+    """The grids stay unconnected to each other, with every element numbered anew from 1."""
     buses = concatenated([grid.buses for grid in grids])
     branches = concatenated([grid.branches for grid in grids])
     generators = concatenated([grid.generators for grid in grids])

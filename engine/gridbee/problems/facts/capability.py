@@ -18,10 +18,10 @@ class ConvexPart(NamedTuple):
 
 
 def convex_part(curve: CapabilityCurve, p_min: float, p_max: float, present_mw: float) -> ConvexPart:
-    """The widest stretch around the present output over which the curve encloses a convex area. Most curves are one."""
+    """The widest range of P around the present output in which the curve is convex. Usually that is the whole curve."""
     points_mw, least, most = np.array(curve).T
     edges = np.array([p_min, *points_mw[(points_mw > p_min) & (points_mw < p_max)], p_max])
-    # Any two outputs on a segment give its line, and an unlimited end has none of its own.
+    # A segment's line comes from two of its points, so an infinite end is replaced by a finite point.
     left = np.where(np.isinf(edges[:-1]), np.minimum(edges[1:], points_mw[0]) - 1, edges[:-1])
     right = np.where(np.isinf(edges[1:]) | (edges[1:] == left), left + 1, edges[1:])
     lines = []

@@ -1,4 +1,4 @@
-"""The generators' costs of active or of reactive power: exactly, and as a term of a program."""
+"""The generators' costs of active or reactive power, both as exact values and as a term of a program."""
 
 import math
 from collections.abc import Sequence
@@ -33,14 +33,14 @@ class CostCurves:
 
     @property
     def typical_price(self) -> float:
-        """$/MWh or $/MVArh, for scaling."""
+        """The mean marginal cost at the start, in $/MWh or $/MVArh, for scaling."""
         return max(1e-3, abs(self.per_h(self._start + 1) - self.per_h(self._start)) / len(self._costs))
 
     def per_h(self, outputs: Floats) -> float:
         return sum(cost.at(output) for cost, output in zip(self._costs, outputs.tolist(), strict=True))
 
     def above_model_per_h(self, outputs: Floats) -> float:
-        """What the true cost exceeds the modelled one by, where straight lines do not make a convex curve."""
+        """How far the true cost lies above the convex hull that the program uses for a piecewise-linear cost."""
         return sum(self._costs[row].at(outputs[row]) - hull.at(outputs[row]) for row, hull in self._hulls.items())
 
     def add_to(self, program: Program, outputs_pu: Expression) -> Expression:

@@ -1,4 +1,4 @@
-"""What an allocation is worth against no device, in figures and in words."""
+"""What an allocation saves compared with having no devices, in numbers and in words."""
 
 from dataclasses import dataclass
 
@@ -6,73 +6,63 @@ import numpy as np
 
 from gridbee.model.errors import listed
 from gridbee.model.flow_state import FlowState
-from gridbee.model.types import Json
 from gridbee.model.violation import Violation
 from gridbee.network.actions import action, actions_between
 from gridbee.network.circuit import Circuit
+from gridbee.network.types import Action
 from gridbee.problems.facts.scenario import HOURS_A_YEAR, SETTING_UNITS
-from gridbee.problems.facts.verification import Replay
+from gridbee.problems.facts.verification import Evaluation
 
 NOTED_IMBALANCE_MW = 0.01
 
 
 @dataclass(frozen=True)
 class Baseline:
-    """The scenario without devices. If that is infeasible, `replay` is its nearest miss."""
+    """The scenario without devices. If that is infeasible, `evaluation` is the point with the least violation."""
 
-    replay: Replay
+    evaluation: Evaluation
     load_mw: float
-    most_load_share: float | None  # sought only when it is infeasible
-    failure: str
+    max_load_share: float | None  # only computed if the scenario is infeasible
+    failure: str  # IPOPT's status, if it failed numerically
 
     @property
     def cost_per_h(self) -> float | None:
-        return self.replay.total_per_h if self.replay.feasible else None
+        return self.evaluation.total_per_h if self.evaluation.feasible else None
 
     @property
     def shortfall(self) -> str:
         """Why there is no cost without devices."""
-        if self.failure and (self.most_load_share is None or self.most_load_share >= 1):
+        if self.failure and (self.max_load_share is None or self.max_load_share >= 1):
             return f"Without devices IPOPT failed numerically ({self.failure}), so there is no cost to compare with."
-        if self.most_load_share is None or self.most_load_share >= 1:
+        if self.max_load_share is None or self.max_load_share >= 1:
             return "Without devices the scenario is infeasible, and shedding load does not help."
-        served = f"{self.most_load_share:.1%} of the load ({self.most_load_share * self.load_mw:.5g} MW)"
+        served = f"{self.max_load_share:.1%} of the load ({self.max_load_share * self.load_mw:.5g} MW)"
         return f"Without devices the scenario is infeasible: at most {served} can be served."
 
 
 def no_dispatch(failure: str) -> Violation:
-    """Why not even the soft program has a solution. `failure` is IPOPT's words, if it failed numerically."""
+    """Why not even the soft program has a solution. `failure` is IPOPT's status, if it failed numerically."""
     if failure:
         return Violation("numerical failure", None, None, None, f"IPOPT failed ({failure}); a dispatch may exist.")
     message = "No dispatch gives a power flow, even with the limits lifted: the voltage collapses."
     return Violation("power flow", None, None, None, message)
 
 
-def figures(baseline: Baseline, answer: Replay) -> Json:
-    """A saving is claimed only between two feasible points."""
-    saving = payback = None
-    if answer.feasible and baseline.cost_per_h is not None and answer.generation_per_h is not None:
-        fuel_saved = (baseline.cost_per_h - answer.generation_per_h) * HOURS_A_YEAR
-        saving = fuel_saved - sum(device["cost_per_h"] for device in answer.devices) * HOURS_A_YEAR
-        payback = answer.investment / fuel_saved if answer.devices and fuel_saved > 0 else None
-    return {
-        "devices": answer.devices,
-        "generation_per_h": answer.generation_per_h,
-        "investment": answer.investment,
-        "saving_per_year": saving,
-        "payback_years": payback,
-        "load_mw": baseline.load_mw,
-        "initial_violations": baseline.replay.violations,
-        "max_load_share_without_devices": baseline.most_load_share,
-    }
+def saving_and_payback(baseline: Baseline, answer: Evaluation) -> tuple[float | None, float | None]:
+    """The net saving in dollars a year and the payback time in years. Both need two feasible points to compare."""
+    if not answer.feasible or baseline.cost_per_h is None or answer.generation_per_h is None:
+        return None, None
+    fuel_saved = (baseline.cost_per_h - answer.generation_per_h) * HOURS_A_YEAR
+    saving = fuel_saved - sum(device["cost_per_h"] for device in answer.devices) * HOURS_A_YEAR
+    return saving, answer.investment / fuel_saved if answer.devices and fuel_saved > 0 else None
 
 
-def actions(circuit: Circuit, answer: Replay) -> list[Json]:
+def actions(circuit: Circuit, answer: Evaluation) -> list[Action]:
     """The devices to install, and then the set points to change."""
     installed = [
         action(
             "device",
-            device.get("bus", device.get("branch")),
+            device["bus"] if device["type"] == "svc" else device["branch"],
             None,
             device["setting"],
             SETTING_UNITS[device["type"]],
@@ -85,8 +75,8 @@ def actions(circuit: Circuit, answer: Replay) -> list[Json]:
     return [*installed, *actions_between(circuit.grid, answer.state.grid), *_shares(circuit, answer.state)]
 
 
-def _shares(circuit: Circuit, state: FlowState) -> list[Json]:
-    """What each of several units at one node must give, where the split matters and no set point decides it."""
+def _shares(circuit: Circuit, state: FlowState) -> list[Action]:
+    """The output of each unit that shares a node with others, if the split matters and no set point decides it."""
     units, output, found = circuit.units, state.generator_mva[circuit.unit_rows], []
     has_q_terms = np.array([bool(cost or curve) for cost, curve in zip(units.q_costs, units.capability, strict=True)])
     for name, unit, sharing, matters, values in (
@@ -101,36 +91,36 @@ def _shares(circuit: Circuit, state: FlowState) -> list[Json]:
     return found
 
 
-def summary(baseline: Baseline, answer: Replay, sought_devices: bool, is_cost: bool) -> str:
+def summary(baseline: Baseline, answer: Evaluation, searched_sites: bool, is_cost: bool) -> str:
     names, total = listed([f"the {device['name']}" for device in answer.devices], most=4), answer.total_per_h
     if not answer.feasible or total is None:
         if is_cost and total is not None:
             return f"This solution costs {total:,.2f} $/h and breaks {len(answer.violations)} of the limits."
         if baseline.cost_per_h is not None:
             return "No feasible dispatch was found with these devices."
-        return baseline.shortfall + " No feasible allocation was found." * (sought_devices or bool(answer.devices))
+        return baseline.shortfall + " No feasible allocation was found." * (searched_sites or bool(answer.devices))
     if not answer.devices:
-        return "No device pays, of those tried. " * sought_devices + f"The cost is {total:,.2f} $/h without devices."
+        return "No device pays, of those tried. " * searched_sites + f"The cost is {total:,.2f} $/h without devices."
     if baseline.cost_per_h is None:
         return f"With {names}, all load is served at {total:,.2f} $/h. {baseline.shortfall}"
     change = "falls" if total <= baseline.cost_per_h else "rises"
     return f"With {names}, the cost {change} from {baseline.cost_per_h:,.2f} to {total:,.2f} $/h, investment included."
 
 
-def notes(circuit: Circuit, baseline: Baseline, answer: Replay) -> tuple[str, ...]:
+def notes(circuit: Circuit, baseline: Baseline, answer: Evaluation) -> tuple[str, ...]:
     found = [
         f"Branch {device['branch']} has no rating: its {device['type'].upper()} is sized for "
         f"{device['assumed_rating_mva']:g} MVA (set unrated_mva to change that)."
         for device in answer.devices
         if device["assumed_rating_mva"]
     ]
-    if baseline.cost_per_h is None and baseline.replay.state is not None and answer.devices:
-        broken = baseline.replay.violations
+    if baseline.cost_per_h is None and baseline.evaluation.state is not None and answer.devices:
+        broken = baseline.evaluation.violations
         named, more = " ".join(item.message for item in broken[:5]), f" And {len(broken) - 5} more." * (len(broken) > 5)
         found.append(f"The smallest violations without devices: {named}{more}")
     if answer.state is not None and _shares(circuit, answer.state):
         found.append(
-            "The cost rests on how several units at one bus share its power, which the actions give. A plain power "
+            "The cost depends on how several units at one bus share its power, as the actions state. A plain power "
             "flow of the export splits it in its own way."
         )
     if answer.state is not None:

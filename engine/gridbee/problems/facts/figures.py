@@ -12,8 +12,7 @@ from gridbee.figures.network import Colouring, Diagram, voltage_colouring
 from gridbee.figures.style import AFTER, BEFORE, BLUE, GREEN, ORANGE, PURPLE, RED, SKY, new_figure, text
 from gridbee.model.flow_state import FlowState
 from gridbee.model.grid import Grid
-from gridbee.model.result import Result
-from gridbee.model.types import Floats, Json
+from gridbee.model.types import Floats
 from gridbee.network.figures.controls import action_table
 from gridbee.network.figures.transmission import (
     at_rating,
@@ -25,6 +24,7 @@ from gridbee.network.figures.transmission import (
     rows_among,
 )
 from gridbee.problems.facts.scenario import SETTING_UNITS
+from gridbee.problems.facts.types import DeviceFields, FactsResult, PricedDevice, SweepRow
 
 HEAVY_LOADING = 0.8
 MAX_BARS = 15
@@ -35,7 +35,7 @@ def facts_diagram(
     grid: Grid,
     state: FlowState | None,
     layout: Layout,
-    devices: Sequence[Json] = (),
+    devices: Sequence[PricedDevice] = (),
     colouring: Colouring | None = None,
 ) -> go.Figure:
     """Loading, binding limits and devices. `grid` is drawn when there is no flow."""
@@ -52,11 +52,12 @@ def facts_diagram(
     return diagram.finish()
 
 
-def _mark_devices(diagram: Diagram, devices: Sequence[Json]) -> None:
+def _mark_devices(diagram: Diagram, devices: Sequence[PricedDevice]) -> None:
     for device_type, (symbol, colour, grow) in _SYMBOLS.items():
         on_bus = device_type == "svc"
-        table, noun = (diagram.grid.buses, "bus") if on_bus else (diagram.grid.branches, "branch")
-        placed = {table.position(device[noun]): device for device in devices if device["type"] == device_type}
+        table = diagram.grid.buses if on_bus else diagram.grid.branches
+        own = [device for device in devices if device["type"] == device_type]
+        placed = {table.position(device["bus"] if on_bus else device["branch"]): device for device in own}
         rows = rows_among(len(table), list(placed))
         hover = [f"<b>{text(device['name'])}</b><br>{setting_text(device)}" for _, device in sorted(placed.items())]
         mark = diagram.mark_buses if on_bus else diagram.mark_branches
@@ -65,18 +66,20 @@ def _mark_devices(diagram: Diagram, devices: Sequence[Json]) -> None:
             diagram.placer.reserve(point, diagram.marker_px)
 
 
-def setting_text(device: Json) -> str:
+def setting_text(device: DeviceFields) -> str:
     amount = f"{device['setting']:+.1%}" if device["type"] == "tcsc" else f"{device['setting']:+.4g}"
     return f"{amount} {SETTING_UNITS[device['type']]}"
 
 
-def _prices(result: Result) -> tuple[Floats | None, Floats | None]:
-    before, after = (result.details.get(name) for name in ("initial_prices_per_mwh", "prices_per_mwh"))
-    return before and np.array(before, float), after and np.array(after, float)
+def _prices(result: FactsResult) -> tuple[Floats | None, Floats | None]:
+    before, after = result.details.get("initial_prices_per_mwh"), result.details.get("prices_per_mwh")
+    return np.array(before, float) if before else None, np.array(after, float) if after else None
 
 
-def answer_diagram(case: Grid, result: Result, layout: Layout, after: bool = True, by_price: bool = True) -> go.Figure:
-    """One side of a result, on a scale that covers both. A side that is not feasible has no prices."""
+def answer_diagram(
+    case: Grid, result: FactsResult, layout: Layout, after: bool = True, by_price: bool = True
+) -> go.Figure:
+    """The network before or after the answer, on a colour scale that covers both. Only a feasible one has prices."""
     state, prices = (result.before, result.after)[after], _prices(result)
     colouring = voltage_colouring(state, result.before, result.after)
     if by_price and (own := prices[after]) is not None:
@@ -85,7 +88,7 @@ def answer_diagram(case: Grid, result: Result, layout: Layout, after: bool = Tru
     return facts_diagram(case, state, layout, result.details["devices"] if after else (), colouring)
 
 
-def price_chart(case: Grid, result: Result) -> go.Figure:
+def price_chart(case: Grid, result: FactsResult) -> go.Figure:
     figure = new_figure("Bus", "Nodal price, $/MWh", hovermode="x unified", showlegend=True)
     for name, prices, colour in zip(("Before", "After"), _prices(result), (BEFORE, AFTER), strict=True):
         if prices is not None:
@@ -119,18 +122,15 @@ def loading_chart(before: FlowState | None, after: FlowState | None) -> go.Figur
     return figure.update_xaxes(type="category")
 
 
-def cost_chart(rows: Sequence[Json]) -> go.Figure:
-    """The rows of a sweep. An infeasible count has no cost, and is marked so."""
+def cost_chart(rows: Sequence[SweepRow]) -> go.Figure:
+    """The rows of a sweep. A number of devices without a feasible allocation is labelled as infeasible."""
     figure, counts = new_figure("Devices allowed", "Cost, $/h", showlegend=True), [row["max_devices"] for row in rows]
-    for name, field, colour in (
-        ("Total, with investment", "total_per_h", AFTER),
-        ("Generation alone", "generation_per_h", GREEN),
+    hover = ["<br>".join(map(text, row["devices"])) or "No device" for row in rows]
+    for name, costs, line in (
+        ("Total, with investment", [row["total_per_h"] for row in rows], {"color": AFTER, "dash": "solid"}),
+        ("Generation alone", [row["generation_per_h"] for row in rows], {"color": GREEN, "dash": "dot"}),
     ):
-        hover = ["<br>".join(map(text, row["devices"])) or "No device" for row in rows]
-        line = {"color": colour, "dash": "solid" if field == "total_per_h" else "dot"}
-        figure.add_scatter(
-            x=counts, y=[row[field] for row in rows], name=name, mode="lines+markers", line=line, hovertext=hover
-        )
+        figure.add_scatter(x=counts, y=costs, name=name, mode="lines+markers", line=line, hovertext=hover)
     for row in rows:
         if not row["feasible"]:
             figure.add_annotation(
@@ -141,7 +141,7 @@ def cost_chart(rows: Sequence[Json]) -> go.Figure:
     )
 
 
-def loadability_chart(rows: Sequence[Json]) -> go.Figure:
+def loadability_chart(rows: Sequence[SweepRow]) -> go.Figure:
     shares = [row["max_load_share"] and 100 * row["max_load_share"] for row in rows]
     figure = new_figure("Devices allowed", "Largest load, % of the scenario's")
     figure.add_scatter(x=[row["max_devices"] for row in rows], y=shares, mode="lines+markers", line={"color": AFTER})
@@ -149,16 +149,16 @@ def loadability_chart(rows: Sequence[Json]) -> go.Figure:
     return figure.update_xaxes(dtick=max(1, len(rows) // 12), range=[-0.5, len(rows) - 0.5])
 
 
-def device_table(result: Result) -> pd.DataFrame:
-    figures = ("size_mvar", "investment", "cost_per_h")
+def device_table(result: FactsResult) -> pd.DataFrame:
     rows = [
-        (device["name"], device["setting"], SETTING_UNITS[device["type"]], *(device[name] for name in figures))
+        {**device, "device": device["name"], "unit": SETTING_UNITS[device["type"]]}
         for device in result.details["devices"]
     ]
-    return pd.DataFrame(rows, columns=["device", "setting", "unit", *figures]).round({"investment": 2})
+    columns = ["device", "setting", "unit", "size_mvar", "investment", "cost_per_h"]
+    return pd.DataFrame(rows, columns=columns).round({"investment": 2})
 
 
-def result_charts(case: Grid, result: Result) -> dict[str, go.Figure]:
+def result_charts(case: Grid, result: FactsResult) -> dict[str, go.Figure]:
     layout = layout_of(case)
     charts = {"Network": answer_diagram(case, result, layout)}
     if result.details["devices"] and result.before is not None:
@@ -171,7 +171,7 @@ def result_charts(case: Grid, result: Result) -> dict[str, go.Figure]:
     return charts
 
 
-def result_tables(case: Grid, result: Result) -> dict[str, pd.DataFrame]:
+def result_tables(case: Grid, result: FactsResult) -> dict[str, pd.DataFrame]:
     tables = {"Devices": device_table(result), "Actions": action_table(result), **flow_tables(result)}
     if result.after is not None:
         tables["Binding limits"] = binding_table(result.after)

@@ -10,9 +10,10 @@ from gridbee.model.elements import Cost
 from gridbee.model.errors import listed
 from gridbee.model.grid import BASE_MVA
 from gridbee.model.types import Complexes, Flags, Floats
-from gridbee.network.circuit import DEAD, Circuit
-from gridbee.network.opf.cone_model import Freedom, add_cone_flow, lower_bound
+from gridbee.network.circuit import DE_ENERGISED, Circuit
+from gridbee.network.opf.cone_model import ControlRanges, add_cone_flow, lower_bound
 from gridbee.network.opf.program import Bounds, Expression, Point, Program, pick, scatter
+from gridbee.network.sharing import share
 from gridbee.problems.facts.capability import convex_part
 from gridbee.problems.facts.costs import CostCurves
 from gridbee.problems.facts.scenario import DEFAULT_PRICE_PER_MWH
@@ -26,7 +27,7 @@ class Output:
 
     p: Expression
     q: Expression
-    added_q: Expression  # at each node: what the units that hold their Q give beyond their present setting
+    added_q: Expression  # at each node, the change in Q of the units that do not hold a voltage
 
 
 class Generation:
@@ -40,7 +41,7 @@ class Generation:
         keeps_p = stays | ~(circuit.holds_angle | units.controllable)
         kept_mw = np.where(stays, np.clip(units.p_mw, units.p_min, units.p_max), units.p_mw)
         self._p_limits = np.where(keeps_p, kept_mw, units.p_min), np.where(keeps_p, kept_mw, units.p_max)
-        self._is_firm = keeps_p | units.holds_q  # even a nearest miss leaves these within their limits
+        self._has_hard_p_limits = keeps_p | units.holds_q  # even in a soft program
         keeps_q = ~circuit.holds_voltage & ~(units.holds_q & units.controllable)
         self._q_limits = np.where(keeps_q, units.q_mvar, units.q_min), np.where(keeps_q, units.q_mvar, units.q_max)
         self._start_mw, self._start_mvar = np.clip(units.p_mw, *self._p_limits), np.clip(units.q_mvar, *self._q_limits)
@@ -51,8 +52,8 @@ class Generation:
             for row, curve in enumerate(units.capability)
             if curve and not keeps_q[row]
         }
-        self._is_tied = np.isfinite(units.q_per_p) & ~keeps_q
-        needs_own_q = np.array([cost is not None for cost in units.q_costs]) | self._is_tied
+        self._has_fixed_power_factor = np.isfinite(units.q_per_p) & ~keeps_q
+        needs_own_q = np.array([cost is not None for cost in units.q_costs]) | self._has_fixed_power_factor
         needs_own_q[list(self._curves)] = True
         shares_with_one = circuit.sum_units(needs_own_q & circuit.holds_voltage)[circuit.unit_node] > 0
         self.has_own_q: Flags = np.where(circuit.holds_voltage, shares_with_one, needs_own_q | ~keeps_q)
@@ -78,13 +79,13 @@ class Generation:
     def add_output(self, program: Program) -> Output:
         circuit, units, own = self._circuit, self._units, np.flatnonzero(self.has_own_q)
         least, most, start = np.array([*self._curve_limits, self._start_mw]) / BASE_MVA
-        p = program.limited_variable("p", least, most, start, is_firm=self._is_firm)
+        p = program.limited_variable("p", least, most, start, is_hard=self._has_hard_p_limits)
         if not len(own):
             return Output(p, ca.DM.zeros(len(units)), 0)
         least, most, start = np.array([*self._q_limits, self._start_mvar])[:, own] / BASE_MVA
-        own_q = program.limited_variable("unit q", least, most, start, is_firm=~circuit.holds_voltage[own])
+        own_q = program.limited_variable("unit q", least, most, start, is_hard=~circuit.holds_voltage[own])
         q = scatter(own_q, own, len(units))
-        if len(tied := np.flatnonzero(self._is_tied)):
+        if len(tied := np.flatnonzero(self._has_fixed_power_factor)):
             program.constrain("power factor", pick(q, tied) - pick(p, tied) * units.q_per_p[tied], 0, 0)
         self._add_capability_curves(program, p, q)
         added = (q - units.q_mvar / BASE_MVA) * (self.has_own_q & ~circuit.holds_voltage).astype(float)
@@ -97,8 +98,8 @@ class Generation:
             limits = at_zero_mvar / BASE_MVA, np.full(len(rows), math.inf if side == "lower" else -math.inf)
             program.limit(f"{side} capability", pick(q, rows) - pick(p, rows) * slopes, *np.sort(limits, axis=0))
 
-    def share_reactive_power(self, program: Program, output: Output, generated_q: Expression) -> None:
-        """The generators that hold a node's voltage give its Q together."""
+    def add_reactive_balance(self, program: Program, output: Output, generated_q: Expression) -> None:
+        """Where the generators that hold a node's voltage have Q variables, those add up to the node's Q."""
         circuit = self._circuit
         sharing = self.has_own_q & circuit.holds_voltage
         if len(nodes := np.unique(circuit.unit_node[sharing])):
@@ -110,11 +111,14 @@ class Generation:
         return cost + self._q_costs.add_to(program, output.q) if any(self._units.q_costs) else cost
 
     def output_mva(self, point: Point) -> Complexes:
-        """Each generator's output at a solved point. Those without a Q of their own share their node's equally."""
-        circuit, node_q = self._circuit, np.zeros(self._circuit.size)
-        node_q[np.unique(circuit.unit_node[circuit.holds_voltage])] = point.values["q"]
-        each_q = (node_q / np.maximum(circuit.sum_units(circuit.holds_voltage), 1))[circuit.unit_node]
-        q_mvar = np.where(circuit.holds_voltage, BASE_MVA * each_q, self._units.q_mvar)
+        """Each generator's output at a solved point. Those without a Q variable share their node's Q."""
+        circuit, holding = self._circuit, self._circuit.holds_voltage
+        q_mvar, first_at_node = (
+            np.where(holding, 0, self._units.q_mvar),
+            np.unique(circuit.unit_node[holding], return_index=True)[1],
+        )
+        q_mvar[np.flatnonzero(holding)[first_at_node]] = BASE_MVA * point.values["q"]
+        q_mvar = share(circuit.unit_node, holding, q_mvar, *self._q_limits)
         q_mvar[self.has_own_q] = BASE_MVA * point.values.get("unit q", np.zeros(0))
         p_mw = BASE_MVA * point.values["p"]
         return np.asarray(_onto_limits(p_mw, self._p_limits) + 1j * _onto_limits(q_mvar, self._q_limits))
@@ -125,11 +129,11 @@ class Generation:
 
     @property
     def least_output_mw(self) -> float | None:
-        """The load, which no device lowers; None where a negative resistance could make a loss negative."""
+        """The net load, which generation must at least cover. None if a negative resistance could make a loss negative."""
         circuit, buses = self._circuit, self._circuit.grid.buses
         if (circuit.links.r_pu < 0).any() or (circuit.links.g_pu < 0).any() or (buses.shunt_mw < 0).any():
             return None
-        return float((buses.p_mw - buses.injected_mw)[circuit.node_of_bus != DEAD].sum())
+        return float((buses.p_mw - buses.injected_mw)[circuit.node_of_bus != DE_ENERGISED].sum())
 
     def lower_bound_per_h(self, with_devices: bool, limit_s: float) -> float | None:
         """The cost over the cone relaxation, with any devices taken as free and capability curves left out.
@@ -145,13 +149,13 @@ class Generation:
             for limits in self._q_limits
         )
         fixed = (circuit.links.ratio,) * 2, (circuit.shunt.real,) * 2, (circuit.shunt.imag,) * 2
-        freedom = Freedom(*fixed, added_q=(least_q, most_q), reactive=not with_devices)
-        add_cone_flow(program, circuit, scatter(p, circuit.unit_node, circuit.size), freedom)
+        ranges = ControlRanges(*fixed, added_q=(least_q, most_q), reactive=not with_devices)
+        add_cone_flow(program, circuit, scatter(p, circuit.unit_node, circuit.size), ranges)
         return lower_bound(program, self._p_costs.add_to(program, p), limit_s)
 
 
 def _onto_limits(outputs: Floats, limits: Bounds) -> Floats:
-    """IPOPT may end a hair's breadth beyond a limit."""
+    """Clip the outputs that IPOPT leaves just beyond a limit."""
     within = np.clip(outputs, *limits)
     return np.where(abs(within - outputs) < 1e-6, within, outputs)
 
@@ -159,7 +163,7 @@ def _onto_limits(outputs: Floats, limits: Bounds) -> Floats:
 def _with_assumed_costs(
     circuit: Circuit, is_dispatched: Flags, price_per_mwh: float | None
 ) -> tuple[list[Cost | None], Flags, tuple[str, ...]]:
-    """Each unit's cost of active power, the units that keep their output for want of one, and notes that say so.
+    """Each unit's cost of active power, the units that keep their output as they have no cost, and notes on both.
 
     In a case with some costs, a unit without one is free, as in pandapower. In a case with none, the sources' energy
     is priced and the other units keep their output.

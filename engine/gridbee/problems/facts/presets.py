@@ -4,7 +4,7 @@ from gridbee.model.types import Json
 
 
 def optimizer_presets(method: str, devices: int) -> dict[str, Json]:
-    """Tables I (nine buses) and IV (thirty), whose populations grow with the number of devices."""
+    """Table I is for nine buses and Table IV for thirty. The populations grow with the number of devices."""
     if method == "ga":
         rates = {"tournament": 2, "crossover": 0.8, "mutation": 0.01, "creep": 0, "elite": 0}
         return {"paper": {"population": 135 * devices, **rates}, "paper-30": {"population": 615 * devices, **rates}}

@@ -1,4 +1,4 @@
-"""The devices on offer, their prices, and the form of a FACTS solution."""
+"""The devices that may be installed, their prices, and the form of a FACTS solution."""
 
 import math
 from dataclasses import dataclass, replace
@@ -11,8 +11,8 @@ from gridbee.model.grid import Grid
 from gridbee.model.options import Options, require
 from gridbee.model.types import Id
 from gridbee.network.transmission_scenario import TransmissionScenario
+from gridbee.problems.facts.types import DeviceType
 
-DeviceType = Literal["svc", "tcsc", "tcpst"]
 DEVICE_TYPES: tuple[DeviceType, ...] = get_args(DeviceType)
 SETTING_UNITS = {"svc": "MVAr", "tcsc": "of the reactance", "tcpst": "degrees"}
 
@@ -25,9 +25,9 @@ PRICE_FIT_MVAR = 300.0
 
 @dataclass(frozen=True, kw_only=True)
 class FactsScenario(TransmissionScenario):
-    """A price is $/kVAr as (a, b, c) of a*s^2 + b*s + c, with s in MVAr. Places of None are every suitable one."""
+    """A price (a, b, c) is a s^2 + b s + c $/kVAr for a size of s MVAr. A list of sites left at None allows all."""
 
-    max_devices: int | None = None  # None: a search places up to three, and a check takes any number
+    max_devices: int | None = None  # None: a search sites up to three, and a check takes any number
     types: tuple[DeviceType, ...] = DEVICE_TYPES
     generators_out: tuple[Id, ...] = ()  # by bus
     ratings: bool = True
@@ -77,7 +77,7 @@ class FactsScenario(TransmissionScenario):
             )
 
     @property
-    def most_devices(self) -> int:
+    def device_limit(self) -> int:
         return DEFAULT_MAX_DEVICES if self.max_devices is None else self.max_devices
 
     @property
@@ -93,7 +93,7 @@ class FactsScenario(TransmissionScenario):
     def price_of(self, device_type: str) -> tuple[float, float, float]:
         return {"svc": self.svc_price, "tcsc": self.tcsc_price, "tcpst": (0, 0, self.tcpst_price)}[device_type]
 
-    def places_of(self, device_type: str) -> tuple[Id, ...] | None:
+    def sites_of(self, device_type: str) -> tuple[Id, ...] | None:
         return {"svc": self.svc_buses, "tcsc": self.tcsc_branches, "tcpst": self.tcpst_branches}[device_type]
 
     def without_outages(self) -> Self:
@@ -114,10 +114,10 @@ class FactsScenario(TransmissionScenario):
         could_balance = running & ~holds_q & (generators.controllable | (generators.p_min < generators.p_max))
         islands = grid.islands()
         for island in np.setdiff1d(islands[grid.is_source], islands[kind == BusKind.SLACK]):
-            heirs = np.flatnonzero(could_balance & (islands[generators.bus] == island))
+            successors = np.flatnonzero(could_balance & (islands[generators.bus] == island))
             slack = buses.ids_at(grid.is_source & (islands == island))[0]
-            require(len(heirs) > 0, f"No generator is left running in the network of bus {slack}.")
-            kind[generators.bus[heirs[generators.p_max[heirs].argmax()]]] = BusKind.SLACK
+            require(len(successors) > 0, f"No generator is left running in the network of bus {slack}.")
+            kind[generators.bus[successors[generators.p_max[successors].argmax()]]] = BusKind.SLACK
         grid = grid.with_buses(kind=kind).with_generators(in_service=running, holds_q=holds_q)
         return grid if self.ratings else replace(grid, branches=grid.branches.with_ratings_times(math.nan))
 

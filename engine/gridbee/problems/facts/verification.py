@@ -1,4 +1,4 @@
-"""A FACTS solution run in pandapower with its devices in place: its limits and its cost, without the AC model."""
+"""The violations and the cost of a FACTS solution, recomputed by pandapower without the search's AC model."""
 
 from dataclasses import dataclass
 
@@ -8,24 +8,25 @@ from gridbee.model.elements import Generators
 from gridbee.model.flow_state import FlowState
 from gridbee.model.grid import Grid
 from gridbee.model.options import require
-from gridbee.model.types import Floats, Json
-from gridbee.model.violation import POWER_TOLERANCE_MVA, Violation
+from gridbee.model.types import Floats
+from gridbee.model.violation import POWER_TOLERANCE_MVA, Violation, check_limits, check_value
 from gridbee.network.circuit import Circuit
 from gridbee.network.limits import NO_FLOW, moved_set_points, network_violations, shared_flow
-from gridbee.problems.facts.devices import Market, Place
+from gridbee.problems.facts.devices import DeviceCatalogue, Site
 from gridbee.problems.facts.generation import Generation
 from gridbee.problems.facts.scenario import FactsSolution
+from gridbee.problems.facts.types import PricedDevice
 
 SETTING_TOLERANCE = 1e-6
 _ROUNDING = {"p_mw": 1e-7, "q_mvar": 1e-7, "v_pu": 1e-11}  # a solution is rounded, so a smaller change is no change
 
 
 @dataclass(frozen=True)
-class Replay:
+class Evaluation:
     state: FlowState | None
     violations: tuple[Violation, ...]
     generation_per_h: float | None = None
-    devices: tuple[Json, ...] = ()  # each with its size and its price
+    devices: tuple[PricedDevice, ...] = ()
 
     @property
     def feasible(self) -> bool:
@@ -42,19 +43,22 @@ class Replay:
         return self.generation_per_h + sum(device["cost_per_h"] for device in self.devices)
 
 
-def placed(market: Market, solution: FactsSolution) -> dict[Place, float]:
+def placed(catalogue: DeviceCatalogue, solution: FactsSolution) -> dict[Site, float]:
     """Each device's setting, or NaN where it is left open."""
-    settings: dict[Place, float] = {}
+    settings: dict[Site, float] = {}
     for device in solution.devices:
-        place = market.place_of(device)
-        require(place not in settings, f"The {market.name_of(place)} is listed twice; a place takes one of each type.")
-        settings[place] = np.nan if device.setting is None else device.setting
+        site = catalogue.site_of(device)
+        require(
+            site not in settings,
+            f"The {catalogue.name_of(site)} is listed twice; each bus or branch takes one of each type.",
+        )
+        settings[site] = np.nan if device.setting is None else device.setting
     return settings
 
 
-def dispatched_grid(grid: Grid, market: Market, solution: FactsSolution) -> Grid:
-    """Generators that hold one node's voltage all hold the first one's."""
-    circuit, generators = market.circuit, grid.generators
+def dispatched_grid(grid: Grid, catalogue: DeviceCatalogue, solution: FactsSolution) -> Grid:
+    """The grid with the solution applied. Generators that hold the same node all take the first one's set point."""
+    circuit, generators = catalogue.circuit, grid.generators
     p_mw, given_v_pu, q_mvar = (
         _for_each_generator(generators, name, getattr(solution, f"generator_{name}"))
         for name in ("p_mw", "v_pu", "q_mvar")
@@ -70,7 +74,9 @@ def dispatched_grid(grid: Grid, market: Market, solution: FactsSolution) -> Grid
     v_pu[holding] = held[first][of_unit]
     if solution.generator_q_mvar is None:
         q_mvar = np.where(np.isfinite(generators.q_per_p), generators.q_per_p * p_mw, q_mvar)
-    return market.with_devices(grid, placed(market, solution)).with_generators(p_mw=p_mw, v_pu=v_pu, q_mvar=q_mvar)
+    return catalogue.with_devices(grid, placed(catalogue, solution)).with_generators(
+        p_mw=p_mw, v_pu=v_pu, q_mvar=q_mvar
+    )
 
 
 def _for_each_generator(generators: Generators, column: str, given: tuple[float, ...] | None) -> Floats:
@@ -88,74 +94,84 @@ def _for_each_generator(generators: Generators, column: str, given: tuple[float,
     return np.where(abs(values - present) <= _ROUNDING[column], present, values)
 
 
-def replay(market: Market, generation: Generation, solution: FactsSolution) -> Replay:
-    given, settings = market.circuit.grid, placed(market, solution)
-    grid = dispatched_grid(given, market, solution)
-    broken_rules = (
-        *_device_violations(market, settings),
-        *_stopped_violations(market.circuit, grid),
+def evaluate(catalogue: DeviceCatalogue, generation: Generation, solution: FactsSolution) -> Evaluation:
+    given, settings = catalogue.circuit.grid, placed(catalogue, solution)
+    grid = dispatched_grid(given, catalogue, solution)
+    rule_violations = (
+        *_device_violations(catalogue, settings),
+        *_stopped_violations(catalogue.circuit, grid),
         *moved_set_points(given, grid),
     )
     wanted_q_mvar = None if solution.generator_q_mvar is None else grid.generators.q_mvar
     if (state := shared_flow(grid, wanted_q_mvar)) is None:
-        return Replay(None, (NO_FLOW, *broken_rules))
-    return Replay(
+        return Evaluation(None, (NO_FLOW, *rule_violations))
+    return Evaluation(
         state,
         (
             *network_violations(state, Circuit.of(grid), dispatched=True),
             *_power_factor_violations(state),
-            *broken_rules,
+            *rule_violations,
         ),
-        generation.cost_per_h(state.generator_mva[market.circuit.unit_rows]),
-        tuple(_priced(market, place, setting, state) for place, setting in settings.items()),
+        generation.cost_per_h(state.generator_mva[catalogue.circuit.unit_rows]),
+        tuple(_priced(catalogue, site, setting, state) for site, setting in settings.items()),
     )
 
 
 def _power_factor_violations(state: FlowState) -> list[Violation]:
-    generators, q_mvar = state.grid.generators, state.generator_mva.imag
-    due_mvar, found = generators.q_per_p * state.generator_mva.real, []
-    for row in np.flatnonzero(abs(q_mvar - due_mvar) > POWER_TOLERANCE_MVA):
-        key, value, limit = generators.ids[row], float(q_mvar[row]), float(due_mvar[row])
-        message = f"Generator {key} gives {value:.5g} MVAr, but its fixed power factor calls for {limit:.5g} MVAr."
-        found.append(Violation("power factor", key, value, limit, message))
-    return found
+    generators = state.grid.generators
+    due_mvar = generators.q_per_p * state.generator_mva.real
+    return check_limits(
+        "power factor",
+        generators.ids,
+        state.generator_mva.imag,
+        low=due_mvar,
+        high=due_mvar,
+        tolerance=POWER_TOLERANCE_MVA,
+        message=lambda at: (
+            f"Generator {at.element} produces {at.value:.5g} MVAr, but its fixed power factor calls for "
+            f"{at.limit:.5g} MVAr."
+        ),
+    )
 
 
-def _priced(market: Market, place: Place, setting: float, state: FlowState) -> Json:
-    size_mvar = market.size_mvar(place, setting, state)
-    investment = float(market.price(place.type, size_mvar)) + market.scenario.fixed_charge
-    assumed = market.uses_rating(place) and np.isnan(market.own_rating_mva[place.row])
-    return market.stated(place, setting) | {
-        "name": market.name_of(place),
+def _priced(catalogue: DeviceCatalogue, site: Site, setting: float, state: FlowState) -> PricedDevice:
+    size_mvar = catalogue.size_mvar(site, setting, state)
+    investment = float(catalogue.price(site.type, size_mvar)) + catalogue.scenario.fixed_charge
+    assumed = catalogue.uses_rating(site) and np.isnan(catalogue.own_rating_mva[site.row])
+    return {
+        **catalogue.device_at(site, setting),
+        "name": catalogue.name_of(site),
         "size_mvar": size_mvar,
         "investment": investment,
-        "cost_per_h": investment * market.scenario.share_per_h,
-        "assumed_rating_mva": float(market.rating_mva[place.row]) if assumed else None,
+        "cost_per_h": investment * catalogue.scenario.share_per_h,
+        "assumed_rating_mva": float(catalogue.rating_mva[site.row]) if assumed else None,
     }
 
 
-def _device_violations(market: Market, settings: dict[Place, float]) -> list[Violation]:
-    found, most = [], market.scenario.max_devices
-    if most is not None and len(settings) > most:
-        message = f"The number of devices is {len(settings)}, above the limit of {most}."
-        found.append(Violation("device count", None, len(settings), most, message))
-    for place, setting in settings.items():
-        name, (low, high) = market.name_of(place), market.scenario.range_of(place.type)
-        if place not in market.places:
+def _device_violations(catalogue: DeviceCatalogue, settings: dict[Site, float]) -> list[Violation]:
+    found = []
+    if (limit := catalogue.scenario.max_devices) is not None:
+        message = f"The number of devices is {len(settings)}, above the limit of {limit}."
+        found += check_value("device count", None, len(settings), 0, limit, 0, message)
+    for site, setting in settings.items():
+        name, key, (low, high) = catalogue.name_of(site), catalogue.id_of(site), catalogue.scenario.range_of(site.type)
+        if site not in catalogue.sites:
             message = f"The {name} is not among the types and places allowed."
-            found.append(Violation("device place", market.id_of(place), None, None, message))
-        if not low - SETTING_TOLERANCE <= setting <= high + SETTING_TOLERANCE:
-            message = f"The {name} is set to {setting:g}, outside its range of {low:g} to {high:g}."
-            found.append(
-                Violation("device range", market.id_of(place), setting, low if setting < low else high, message)
-            )
+            found.append(Violation("device place", key, None, None, message))
+        message = f"The {name} is set to {setting:g}, outside its range of {low:g} to {high:g}."
+        found += check_value("device range", key, setting, low, high, SETTING_TOLERANCE, message)
     return found
 
 
 def _stopped_violations(circuit: Circuit, grid: Grid) -> list[Violation]:
-    generators = grid.generators
-    stopped = np.setdiff1d(np.flatnonzero(abs(generators.p_mw) > POWER_TOLERANCE_MVA), circuit.unit_rows)
-    return [
-        Violation("generator P", key, float(p_mw), 0.0, f"Generator {key} is out, and cannot give {p_mw:g} MW.")
-        for key, p_mw in zip(generators.ids_at(stopped), generators.p_mw[stopped], strict=True)
-    ]
+    stopped_mw = grid.generators.p_mw.copy()
+    stopped_mw[circuit.unit_rows] = 0
+    return check_limits(
+        "generator P",
+        grid.generators.ids,
+        stopped_mw,
+        low=0,
+        high=0,
+        tolerance=POWER_TOLERANCE_MVA,
+        message=lambda at: f"Generator {at.element} is out, and cannot produce {at.value:g} MW.",
+    )

@@ -7,18 +7,19 @@ import numpy as np
 
 from gridbee.model.elements import BusKind
 from gridbee.model.grid import BASE_MVA
-from gridbee.model.types import Complexes, Flags, Floats, Ints, Json
+from gridbee.model.types import Complexes, Flags, Floats, Id, Ints
 from gridbee.network.circuit import Circuit
 from gridbee.network.opf.ac_model import PLAUSIBLE_V_PU
 from gridbee.problems.reactive.ranges import shunt_ranges, tap_ranges
 from gridbee.problems.reactive.scenario import ReactiveScenario
+from gridbee.problems.reactive.types import Solution
 
 DECIMALS = 10
 
 
 @dataclass(frozen=True, eq=False)
 class ReactiveControls:
-    """Ranges and steps in pu, ratios and MVAr. A step of 0 is continuous; the others count from `lower`."""
+    """Each control's range and step, in pu, as a ratio or in MVAr. Steps count from `lower`, and 0 is continuous."""
 
     circuit: Circuit
     v_nodes: Ints
@@ -36,11 +37,11 @@ class ReactiveControls:
         v_nodes, units = np.flatnonzero(circuit.kind != BusKind.PQ), circuit.units
         v_low, v_high = np.clip(circuit.v_range_pu, *PLAUSIBLE_V_PU)[:, v_nodes]
         taps, (shunts, banks) = tap_ranges(circuit, scenario), shunt_ranges(circuit, scenario)
-        gives_q = units.holds_q & units.controllable & np.isnan(units.q_per_p)
-        inverters = np.column_stack([*units.q_limits_at(units.p_mw), np.zeros(len(units))])[gives_q]
+        is_inverter = units.holds_q & units.controllable & np.isnan(units.q_per_p)
+        inverters = np.column_stack([*units.q_limits_at(units.p_mw), np.zeros(len(units))])[is_inverter]
         voltages = np.column_stack([v_low, v_high, 0 * v_low])
-        lower, upper, step = np.concatenate([voltages, taps.figures, shunts.figures, banks.figures, inverters]).T
-        rows = v_nodes, taps.rows, shunts.rows, banks.rows, circuit.unit_rows[gives_q]
+        lower, upper, step = np.concatenate([voltages, taps.limits, shunts.limits, banks.limits, inverters]).T
+        rows = v_nodes, taps.rows, shunts.rows, banks.rows, circuit.unit_rows[is_inverter]
         assumptions = (*taps.assumptions, *shunts.assumptions)
         return cls(circuit, *rows, lower.copy(), np.maximum(lower, upper), step.copy(), assumptions)
 
@@ -132,8 +133,8 @@ class ReactiveControls:
         on_steps = self.lower + self.step * np.clip(positions, 0, self.last_position)
         return np.where(self.stepped, on_steps, np.clip(settings, self.lower, self.upper))
 
-    def solution(self, settings: Floats) -> Json:
-        """The settings in the case's own ids. Banks are named only at a bus whose total does not tell their steps."""
+    def solution(self, settings: Floats) -> Solution:
+        """The settings by the case's own ids. A bank's step is listed only if its bus has another bank or shunt."""
         circuit, grid = self.circuit, self.circuit.grid
         held_buses = np.unique(circuit.units.bus[circuit.holds_voltage & ~grid.buses.internal[circuit.units.bus]])
         v_pu = settings[self.voltages][np.searchsorted(self.v_nodes, circuit.node_of_bus[held_buses])]
@@ -141,14 +142,15 @@ class ReactiveControls:
         at_buses, total_mvar = np.concatenate([self.shunt_rows, banks.bus]), grid.buses.shunt_mvar.copy()
         np.add.at(total_mvar, at_buses, (settings - self.present)[self.susceptances])
         shares_bus = np.bincount([*self.shunt_rows, *grid.banks.bus], minlength=len(total_mvar))[banks.bus] > 1
-        parts = {
-            "generator_v_pu": (grid.buses.ids_at(held_buses), v_pu),
-            "tap_ratio": (grid.branches.ids_at(self.tap_rows), settings[self.taps]),
-            "shunt_mvar": (grid.buses.ids_at(np.unique(at_buses)), total_mvar[np.unique(at_buses)]),
-            "bank_step": (banks.ids_at(shares_bus), np.round(settings[self.banks] / banks.step_mvar, 6)[shares_bus]),
-            "generator_q_mvar": (grid.generators.ids_at(self.inverter_rows), settings[self.inverters]),
-        }
-        return {
-            name: dict(zip(map(str, ids), (np.round(values, DECIMALS) + 0.0).tolist(), strict=True))
-            for name, (ids, values) in parts.items()
-        }
+        bank_steps = np.round(settings[self.banks] / banks.step_mvar, 6)
+        return Solution(
+            generator_v_pu=by_id(grid.buses.ids_at(held_buses), v_pu),
+            tap_ratio=by_id(grid.branches.ids_at(self.tap_rows), settings[self.taps]),
+            shunt_mvar=by_id(grid.buses.ids_at(np.unique(at_buses)), total_mvar[np.unique(at_buses)]),
+            bank_step=by_id(banks.ids_at(shares_bus), bank_steps[shares_bus]),
+            generator_q_mvar=by_id(grid.generators.ids_at(self.inverter_rows), settings[self.inverters]),
+        )
+
+
+def by_id(ids: list[Id], settings: Floats) -> dict[str, float]:
+    return dict(zip(map(str, ids), (np.round(settings, DECIMALS) + 0.0).tolist(), strict=True))

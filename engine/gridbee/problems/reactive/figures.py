@@ -12,13 +12,12 @@ from gridbee.figures.network import voltage_colouring
 from gridbee.figures.style import AFTER, BEFORE, FAINT, RED, new_figure, text
 from gridbee.model.flow_state import FlowState
 from gridbee.model.grid import Grid
-from gridbee.model.result import Result
-from gridbee.model.types import Json
-from gridbee.model.violation import POWER_TOLERANCE_MVA
+from gridbee.model.violation import POWER_TOLERANCE_MVA, violates
 from gridbee.network.figures.controls import action_table
 from gridbee.network.figures.transmission import flow_tables, mark_equipment, new_diagram
+from gridbee.problems.reactive.types import ControlField, ReactiveResult, Solution, SweepRow
 
-CONTROLS = {
+CONTROLS: dict[ControlField, tuple[str, str]] = {
     "generator_v_pu": ("Voltage at bus", "pu"),
     "tap_position": ("Tap position of branch", "position"),
     "tap_ratio": ("Tap of branch", "ratio"),
@@ -29,7 +28,7 @@ CONTROLS = {
 
 
 def reactive_diagram(grid: Grid, state: FlowState | None, layout: Layout, *compared: FlowState | None) -> go.Figure:
-    """`grid` is drawn when there is no flow. The colours' scale covers the `compared` flows too."""
+    """`grid` is drawn when there is no flow. The colour scale covers the `compared` flows too."""
     diagram = new_diagram(state.grid if state else grid, state, layout).draw(
         colouring=voltage_colouring(state, *compared)
     )
@@ -53,8 +52,8 @@ def reactive_power_chart(before: FlowState | None, after: FlowState | None) -> g
     )
     outputs = {name: state.generator_mva.imag[rows] for name, state in (("Before", before), ("After", after)) if state}
     low, high = (limits[rows] for limits in generators.q_limits_at(shown.generator_mva.real))
-    reach = 1.5 * max(abs(values).max() for values in outputs.values()) + 1  # a far limit would flatten the rest
-    bottom, top = np.clip([low, high], -reach, reach)
+    axis_mvar = 1.5 * max(abs(values).max() for values in outputs.values()) + 1  # a distant limit is cut off
+    bottom, top = np.clip([low, high], -axis_mvar, axis_mvar)
     limits = [f"{least:g} to {most:g}" for least, most in zip(low, high, strict=True)]
     bars = {"base": bottom, "y": top - bottom, "marker": {"color": FAINT}, "width": 0.6, "hoverinfo": "text+name"}
     figure.add_bar(x=labels, name="Within limits", hovertext=limits, **bars)
@@ -62,13 +61,13 @@ def reactive_power_chart(before: FlowState | None, after: FlowState | None) -> g
         marker = {"color": AFTER} if name == "After" else {"color": BEFORE, "symbol": "diamond-open"}
         figure.add_scatter(x=labels, y=values, name=name, mode="markers", marker={"size": 9, **marker})
     q_mvar = shown.generator_mva.imag[rows]
-    if (beyond := np.maximum(low - q_mvar, q_mvar - high) > POWER_TOLERANCE_MVA).any():
+    if (beyond := violates(q_mvar, low, high, POWER_TOLERANCE_MVA)).any():
         ring = {"color": RED, "size": 16, "symbol": "circle-open", "line": {"width": 2}}
         figure.add_scatter(x=labels[beyond], y=q_mvar[beyond], name="Beyond a limit", mode="markers", marker=ring)
     return figure.update_xaxes(type="category")
 
 
-def trade_off_chart(rows: Sequence[Json], result: Result | None = None) -> go.Figure:
+def trade_off_chart(rows: Sequence[SweepRow], result: ReactiveResult | None = None) -> go.Figure:
     """The rows of a sweep, beside the case as it stands and a result."""
     points = [row for row in rows if row["feasible"]]
     figure = new_figure("Sum of |V - 1| over load buses, pu", "Loss, MW", showlegend=True)
@@ -80,19 +79,20 @@ def trade_off_chart(rows: Sequence[Json], result: Result | None = None) -> go.Fi
         mode="lines+markers",
         line={"color": AFTER},
     )
-    for name, prefix, symbol, colour in (
-        ("As it stands", "initial_", "diamond", BEFORE),
-        ("This answer", "", "circle-open", RED),
+    if result is None:
+        return figure
+    details = result.details
+    for name, deviation_pu, loss_mw, symbol, colour in (
+        ("As it stands", details["initial_voltage_deviation_pu"], details["initial_loss_mw"], "diamond", BEFORE),
+        ("This answer", details["voltage_deviation_pu"], details["loss_mw"], "circle-open", RED),
     ):
-        if result is not None and result.details[f"{prefix}loss_mw"] is not None:
-            x, y = ([result.details[prefix + figure]] for figure in ("voltage_deviation_pu", "loss_mw"))
-            figure.add_scatter(
-                x=x, y=y, name=name, mode="markers", marker={"symbol": symbol, "size": 13, "color": colour}
-            )
+        if loss_mw is not None:
+            marker = {"symbol": symbol, "size": 13, "color": colour}
+            figure.add_scatter(x=[deviation_pu], y=[loss_mw], name=name, mode="markers", marker=marker)
     return figure
 
 
-def settings_table(before: Json, after: Json) -> pd.DataFrame:
+def settings_table(before: Solution, after: Solution) -> pd.DataFrame:
     """Two solutions side by side. Both name the same controls."""
     rows = [
         (control, element, before[field][element], setting, unit)
@@ -104,7 +104,7 @@ def settings_table(before: Json, after: Json) -> pd.DataFrame:
     )
 
 
-def result_charts(case: Grid, result: Result) -> dict[str, go.Figure]:
+def result_charts(case: Grid, result: ReactiveResult) -> dict[str, go.Figure]:
     return {
         "Network": reactive_diagram(case, result.after, layout_of(case), result.before),
         "Voltage profile": voltage_profile(result.before, result.after),
@@ -112,5 +112,5 @@ def result_charts(case: Grid, result: Result) -> dict[str, go.Figure]:
     }
 
 
-def result_tables(case: Grid, result: Result) -> dict[str, pd.DataFrame]:
+def result_tables(case: Grid, result: ReactiveResult) -> dict[str, pd.DataFrame]:
     return {"Settings to change": action_table(result), **flow_tables(result)}

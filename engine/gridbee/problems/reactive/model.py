@@ -11,22 +11,22 @@ from gridbee.model.elements import BusKind
 from gridbee.model.grid import BASE_MVA
 from gridbee.model.types import Floats, Ints
 from gridbee.network.circuit import Circuit
-from gridbee.network.opf.ac_model import Controls, add_ac_flow
-from gridbee.network.opf.cone_model import Freedom, add_cone_flow, lower_bound
+from gridbee.network.opf.ac_model import FlowInputs, add_ac_flow
+from gridbee.network.opf.cone_model import ControlRanges, add_cone_flow, lower_bound
 from gridbee.network.opf.program import Bounds, Expression, Point, Program, pick, scatter
-from gridbee.network.powerflow.batch_limits import Limits
+from gridbee.network.powerflow.batch_limits import CircuitLimits
 from gridbee.problems.reactive.controls import ReactiveControls
 
-EXCESS_MW_PER_PU = 1e4  # so dear that a limit gives only when nothing else will do
+PENALTY_MW_PER_PU = 1e4  # so high that a soft limit is violated only if there is no other way
 
 
 @dataclass(frozen=True, eq=False)
-class Dispatch:
-    """A solve, in the order of the controls. `slope` is the objective's rise for each unit of a fixed control."""
+class ReactivePoint:
+    """A solve, in the order of the controls. `sensitivity` is the objective's derivative by each fixed control."""
 
     point: Point
     settings: Floats
-    slope: Floats
+    sensitivity: Floats
 
     @property
     def objective(self) -> float:
@@ -34,11 +34,11 @@ class Dispatch:
 
 
 class ReactiveModel:
-    """Minimise the loss plus weight * sum |V - 1| over load buses, within every limit or, if `soft`, nearly."""
+    """Minimise loss + weight * sum |V - 1| over load buses. If the limits are `soft`, violations add a penalty."""
 
     def __init__(self, controls: ReactiveControls, voltage_weight: float, soft: bool) -> None:
         self.controls, self.voltage_weight, self.soft = controls, voltage_weight, soft
-        circuit, limits = controls.circuit, Limits.of(controls.circuit)
+        circuit, limits = controls.circuit, CircuitLimits.of(controls.circuit)
         program = self._program = Program(soft)
         self._parts = {"tap": controls.taps, "shunt": controls.susceptances, "inverter": controls.inverters}
 
@@ -58,7 +58,7 @@ class ReactiveModel:
         flow = add_ac_flow(
             program,
             circuit,
-            Controls(
+            FlowInputs(
                 generated_p=generated_p,
                 ratio=scatter(tap, controls.tap_links, len(other_ratios)) + other_ratios,
                 shunt_g=shunt_g,
@@ -67,49 +67,48 @@ class ReactiveModel:
             ),
         )
         deviation = _deviation(program, flow.v, limits.load_buses) if voltage_weight else 0
-        program.minimise(BASE_MVA * flow.loss + voltage_weight * deviation + EXCESS_MW_PER_PU * program.excess)
+        program.minimise(BASE_MVA * flow.loss + voltage_weight * deviation + PENALTY_MW_PER_PU * program.violation)
 
     def solve(
-        self, lower: Floats, upper: Floats, start: Dispatch | None, warm: bool, is_late: Callable[[], bool]
-    ) -> Dispatch:
+        self, lower: Floats, upper: Floats, start: ReactivePoint | None, warm: bool, is_late: Callable[[], bool]
+    ) -> ReactivePoint:
         """The optimum with the taps, shunts and inverters between these bounds."""
         controls = self.controls
         bounds = {name: (lower[part], upper[part]) for name, part in self._parts.items()}
-        retry = self.soft or start is not None  # else the soft model is the second try
+        retry = self.soft or start is not None  # otherwise the caller's second attempt is the soft model
         point = self._program.solve(bounds, None, start.point if start else None, warm, retry, is_late)
-        settings, slope = (
-            np.concatenate([figures["v"][controls.v_nodes], *(figures[name] for name in self._parts)])
-            for figures in (point.values, point.bound_prices)
+        settings, duals = (
+            np.concatenate([values["v"][controls.v_nodes], *(values[name] for name in self._parts)])
+            for values in (point.values, point.bound_duals)
         )
-        return Dispatch(point, np.clip(settings, controls.lower, controls.upper), -slope)
+        return ReactivePoint(point, np.clip(settings, controls.lower, controls.upper), -duals)
 
 
 def least_loss_mw(controls: ReactiveControls, limit_s: float) -> float | None:
     """A lower bound from the cone relaxation, which holds with any steps."""
     circuit, program = controls.circuit, Program()
-
     if len(circuit.regulating_links):  # the relaxation has no variable reactance
         return None
     ends = np.stack([controls.lower, controls.upper])
 
-    def at_nodes(nodes: Ints, figures: Floats, fixed: Floats | float = 0) -> Bounds:
-        least, most = (np.bincount(nodes, own, circuit.size).astype(float) for own in np.sort(figures, axis=0))
+    def at_nodes(nodes: Ints, values: Floats, fixed: Floats | float = 0) -> Bounds:
+        least, most = (np.bincount(nodes, own, circuit.size).astype(float) for own in np.sort(values, axis=0))
         return least + fixed, most + fixed
 
     ratio = np.tile(circuit.links.ratio, (2, 1))
     ratio[:, controls.tap_links] = ends[:, controls.taps]
     shunt_pu, nodes = ends[:, controls.susceptances] * controls.pu_per_mvar, controls.susceptance_nodes
-    freedom = Freedom(
+    ranges = ControlRanges(
         ratio=(ratio[0], ratio[1]),
         shunt_g=at_nodes(nodes, shunt_pu.real, controls.fixed_shunt_pu.real),
         shunt_b=at_nodes(nodes, shunt_pu.imag, controls.fixed_shunt_pu.imag),
         added_q=at_nodes(controls.inverter_nodes, (ends - controls.present)[:, controls.inverters] / BASE_MVA),
     )
-    loss = add_cone_flow(program, circuit, _generated_p(program, circuit, Limits.of(circuit)), freedom)
+    loss = add_cone_flow(program, circuit, _generated_p(program, circuit, CircuitLimits.of(circuit)), ranges)
     return lower_bound(program, BASE_MVA * loss, limit_s)
 
 
-def _generated_p(program: Program, circuit: Circuit, limits: Limits) -> Expression:
+def _generated_p(program: Program, circuit: Circuit, limits: CircuitLimits) -> Expression:
     """Active power is fixed, except at the slacks."""
     slacks = np.flatnonzero(circuit.kind == BusKind.SLACK)
     start = circuit.sum_units(circuit.units.p_mw) / BASE_MVA

@@ -8,20 +8,21 @@ from gridbee.files.json_file import parse_json
 from gridbee.files.tables.numbers import NumberStyle, shown
 from gridbee.model.errors import Fault, InputError
 from gridbee.model.grid import BASE_MVA, Grid
-from gridbee.model.types import Id, Json
+from gridbee.model.types import Id
+from gridbee.problems.reactive.types import ControlField, Solution
 
 PLACE = "The pasted settings"
 _LINE = re.compile(r"(vg?|t|qc?)[\s_]*(\S.*?)[\s=:;]+(\S+)", re.IGNORECASE)
-_FIELDS = {"v": "generator_v_pu", "t": "tap_ratio", "q": "shunt_mvar"}
+_FIELDS: dict[str, ControlField] = {"v": "generator_v_pu", "t": "tap_ratio", "q": "shunt_mvar"}
 
 
-def read_settings(text: str, grid: Grid, shunts_in_pu: bool = False) -> Json:
-    """A reactive solution. Lines without a digit are headings. Two buses name every transformer between them."""
+def read_settings(text: str, grid: Grid, shunts_in_pu: bool = False) -> Solution:
+    """Read a solution. Lines without a digit are skipped as headings. "T4-18" sets every transformer from 4 to 18."""
     if text.lstrip().startswith("{"):
         document = parse_json(PLACE, text.encode())
-        solution: Json = document.get("solution", document)
+        solution: Solution = document.get("solution", document)
         return solution
-    solution, faults = {field: {} for field in _FIELDS.values()}, []
+    solution, faults = Solution(generator_v_pu={}, tap_ratio={}, shunt_mvar={}), []
     for row, line in enumerate(map(str.strip, text.splitlines()), start=1):
         if any(map(str.isdigit, line)):
             try:
@@ -36,7 +37,7 @@ def read_settings(text: str, grid: Grid, shunts_in_pu: bool = False) -> Json:
     return solution
 
 
-def _setting(line: str, grid: Grid) -> tuple[str, list[Id], float]:
+def _setting(line: str, grid: Grid) -> tuple[ControlField, list[Id], float]:
     if not (match := _LINE.fullmatch(line)):
         raise ValueError(f"{shown(line)} is not a setting such as V1 1.06, T4-18 0.98 or Qc18 7.2.")
     field, value = _FIELDS[match[1][0].lower()], NumberStyle(".").read(match[3].replace(",", "."))

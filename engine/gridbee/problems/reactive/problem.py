@@ -1,16 +1,18 @@
 """Optimal reactive power dispatch: voltage set points, taps, shunts and inverters' Q for the least loss."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
+from gridbee.model.elements import Elements
 from gridbee.model.flow_state import FlowState
 from gridbee.model.grid import Grid
 from gridbee.model.request import Request
-from gridbee.model.result import Result, Status
-from gridbee.model.types import Json
+from gridbee.model.result import Status
+from gridbee.model.types import Floats, Ints
 from gridbee.model.violation import Violation
 from gridbee.network.actions import actions_between
 from gridbee.network.circuit import Circuit
@@ -20,7 +22,7 @@ from gridbee.optimizers.clock import Clock
 from gridbee.optimizers.interface import SearchProblem, Vector
 from gridbee.problems.base import QUICK_BOUND_S, Answer, Effort, Problem, Verdict
 from gridbee.problems.reactive import wording
-from gridbee.problems.reactive.controls import ReactiveControls
+from gridbee.problems.reactive.controls import ReactiveControls, by_id
 from gridbee.problems.reactive.decisions import loss_by_voltage_weight
 from gridbee.problems.reactive.model import ReactiveModel
 from gridbee.problems.reactive.scenario import ReactiveScenario, ReactiveSolution
@@ -28,10 +30,11 @@ from gridbee.problems.reactive.search import enumeration
 from gridbee.problems.reactive.search.encoding import ReactiveSearch
 from gridbee.problems.reactive.search.exact import local_optimum
 from gridbee.problems.reactive.settings import control_violations, with_settings
+from gridbee.problems.reactive.types import Details, ReactiveResult, Solution, SweepRow
 from gridbee.problems.solving import solved_result
 
 AUTO_LIMIT_S = 40
-QUICK_BUSES = 1000  # a larger network gets as long from `auto` as from `exact`
+QUICK_BUSES = 1000  # on a larger network, `auto` has the same time limit as `exact`
 EXACT_LIMIT_S = 120
 
 
@@ -63,7 +66,7 @@ class Reactive(Problem[Grid, ReactiveScenario]):
     def search_problem(self, guided: bool) -> SearchProblem:
         return self._search.search_problem(guided)
 
-    def answer(self, candidate: Vector, guided: bool) -> Json:
+    def answer(self, candidate: Vector, guided: bool) -> Solution:
         return self.controls.solution(self._search.settings(candidate))
 
     def auto(self, effort: Effort) -> Answer:
@@ -89,48 +92,46 @@ class Reactive(Problem[Grid, ReactiveScenario]):
             )
         return answer
 
-    def sweep(self, clock: Clock) -> list[Json]:
-        def solved_at(weight: float) -> Result:
+    def sweep(self, clock: Clock) -> list[SweepRow]:
+        def solved_at(weight: float) -> ReactiveResult:
             return solved_result(
                 Reactive(self.case, replace(self.scenario, voltage_weight=weight)), Request(method="exact")
             )
 
         return loss_by_voltage_weight(solved_at, self.scenario.voltage_weight, clock)
 
-    def in_operator_terms(self, solution: Json) -> Json:
+    def in_operator_terms(self, solution: Solution) -> Solution:
         """Every control's setting under a solution, as a position or a step wherever the equipment has those."""
         controls, grid = self.controls, self.solved_case(solution)
         branches, movable = grid.branches, controls.movable
         taps, position = controls.tap_rows[movable[controls.taps]], branches.tap_position_at(branches.ratio)
-        is_set = np.isin(self.circuit.node_of_bus, controls.v_nodes[movable[controls.voltages]]) & np.isfinite(
-            grid.v_set_pu
-        )
-        parts = {
-            "generator_v_pu": (grid.buses, grid.v_set_pu, np.flatnonzero(is_set)),
-            "tap_position": (branches, position, taps[np.isfinite(position[taps])]),
-            "tap_ratio": (branches, branches.ratio, taps[np.isnan(position[taps])]),
-            "bank_step": (grid.banks, grid.banks.step, controls.bank_rows),
-            "shunt_mvar": (grid.buses, grid.buses.shunt_mvar, controls.shunt_rows),
-            "generator_q_mvar": (grid.generators, grid.generators.q_mvar, controls.inverter_rows),
-        }
-        return {
-            name: dict(zip(table.ids_at(rows), values[rows].tolist(), strict=True))
-            for name, (table, values, rows) in parts.items()
-        }
+        is_movable = np.isin(self.circuit.node_of_bus, controls.v_nodes[movable[controls.voltages]])
 
-    def do_nothing(self) -> Json:
+        def at(table: Elements, settings: Floats, rows: Ints) -> dict[str, float]:
+            return by_id(table.ids_at(rows), settings[rows])
+
+        return Solution(
+            generator_v_pu=at(grid.buses, grid.v_set_pu, np.flatnonzero(is_movable & np.isfinite(grid.v_set_pu))),
+            tap_position=at(branches, position, taps[np.isfinite(position[taps])]),
+            tap_ratio=at(branches, branches.ratio, taps[np.isnan(position[taps])]),
+            bank_step=at(grid.banks, grid.banks.step, controls.bank_rows),
+            shunt_mvar=at(grid.buses, grid.buses.shunt_mvar, controls.shunt_rows),
+            generator_q_mvar=at(grid.generators, grid.generators.q_mvar, controls.inverter_rows),
+        )
+
+    def do_nothing(self) -> Solution:
         return ReactiveSolution().to_json()
 
-    def solved_case(self, solution: Json) -> Grid:
+    def solved_case(self, solution: Mapping[str, object]) -> Grid:
         return with_settings(self.network.as_given, self.controls, ReactiveSolution.of(solution))
 
-    def verify(self, solution: Json) -> Verdict:
+    def verify(self, solution: Mapping[str, object]) -> Verdict:
         settings, network = ReactiveSolution.of(solution), self.network
         solved = with_settings(network.grid, self.controls, settings)
         before = network.present
         after = before if settings == ReactiveSolution() else shared_flow(solved)
         violations = [*_violations(after), *control_violations(self.controls, settings, solved)]
-        broken_before, actions = _violations(before), actions_between(network.grid, solved)
+        initial_violations, actions = _violations(before), actions_between(network.grid, solved)
         deviations_pu = (self._deviation_pu(before), self._deviation_pu(after)) if before and after else None
         weighs_voltage = self.scenario.voltage_weight > 0
         return Verdict(
@@ -138,23 +139,23 @@ class Reactive(Problem[Grid, ReactiveScenario]):
             objective=self._objective(after),
             violations=tuple(violations),
             summary=wording.summary(
-                before, after, violations, len(broken_before), actions, deviations_pu if weighs_voltage else None
+                before, after, violations, len(initial_violations), actions, deviations_pu if weighs_voltage else None
             ),
             initial_objective=self._objective(before),
-            details={
-                "loss_mw": after and after.loss_mw,
-                "voltage_deviation_pu": after and self._deviation_pu(after),
-                "initial_loss_mw": before and before.loss_mw,
-                "initial_voltage_deviation_pu": before and self._deviation_pu(before),
-                "initial_violations": broken_before,
-                "actions": actions,
-                "can_tolerate": bool(violations) and network.can_tolerate,
-            },
+            details=Details(
+                loss_mw=after.loss_mw if after else None,
+                voltage_deviation_pu=self._deviation_pu(after) if after else None,
+                initial_loss_mw=before.loss_mw if before else None,
+                initial_voltage_deviation_pu=self._deviation_pu(before) if before else None,
+                initial_violations=[violation.to_dict() for violation in initial_violations],
+                actions=actions,
+                can_tolerate=bool(violations) and network.can_tolerate,
+            ),
             notes=(*network.notes, *wording.notes(self.controls, after)),
             before=before,
             after=after,
             next_steps=self._next_steps(violations) if violations else (),
-            present_objective=None if broken_before else self._objective(before),
+            present_objective=None if initial_violations else self._objective(before),
         )
 
     def _next_steps(self, violations: list[Violation]) -> tuple[str, ...]:

@@ -6,7 +6,7 @@ import numpy as np
 
 from gridbee.model.errors import listed
 from gridbee.model.types import Flags, Floats, Ints
-from gridbee.network.circuit import DEAD, Circuit
+from gridbee.network.circuit import DE_ENERGISED, Circuit
 from gridbee.problems.reactive.scenario import DEFAULT_TAP_RANGE, DEFAULT_TAP_STEP, ReactiveScenario
 
 _MAX_NAMED = 6
@@ -14,21 +14,21 @@ _MAX_NAMED = 6
 
 @dataclass(frozen=True, eq=False)
 class Ranges:
-    """Controls at some `rows` of a grid's table, each with a row of (lower, upper, step) in `figures`."""
+    """The controls at some `rows` of a grid's table. `limits` has a row of (lower, upper, step) for each."""
 
     rows: Ints
-    figures: Floats
+    limits: Floats
     assumptions: tuple[str, ...]
 
 
 def tap_ranges(circuit: Circuit, scenario: ReactiveScenario) -> Ranges:
-    """In ratios, for the transformers that are in service and may be operated."""
+    """The range of ratios of each transformer that is in service and may be operated."""
     branches = circuit.grid.branches
     own = np.sort(np.column_stack([branches.tap_min, branches.tap_max]))
     has_range, is_numbered = np.isfinite(own.sum(axis=1)), np.isfinite(branches.tap_position_at(branches.ratio))
     ranges, is_asked = np.where(has_range[:, None], own, DEFAULT_TAP_RANGE), np.zeros(len(branches), bool)
     for layer in scenario.layers:
-        if layer.tap_range is not None:  # a range for all transformers gives no changer more positions than it has
+        if layer.tap_range is not None:  # this range for all transformers never adds positions to a tap changer
             ranges = np.where(is_numbered[:, None], np.clip(layer.tap_range, own[:, :1], own[:, 1:]), layer.tap_range)
             is_asked[:] = True
         for branch, ends in layer.tap_ranges.items():
@@ -40,7 +40,9 @@ def tap_ranges(circuit: Circuit, scenario: ReactiveScenario) -> Ranges:
     else:
         step = np.full(len(branches), scenario.tap_step)
     leaves_positions |= is_numbered & ((ranges[:, 0] < own[:, 0] - 1e-9) | (ranges[:, 1] > own[:, 1] + 1e-9))
-    operable = branches.is_transformer & branches.tap_controllable & branches.closed & (circuit.link_of_branch != DEAD)
+    operable = (
+        branches.is_transformer & branches.tap_controllable & branches.closed & (circuit.link_of_branch != DE_ENERGISED)
+    )
     moves = operable & (ranges[:, 0] < ranges[:, 1])
     sentences = (
         (
@@ -70,7 +72,7 @@ def _onto_steps(ranges: Floats, first: Floats, step: Floats) -> Floats:
 
 
 def shunt_ranges(circuit: Circuit, scenario: ReactiveScenario) -> tuple[Ranges, Ranges]:
-    """In MVAr: the buses whose shunt is adjusted apart from its banks, and the banks."""
+    """The ranges in MVAr of the adjustable bus shunts, which leave out any banks, and those of the banks."""
     grid, step = circuit.grid, scenario.shunt_step_mvar
     buses, banks, other_mvar = grid.buses, grid.banks, grid.other_shunt_mvar
     ranges = np.column_stack([np.minimum(other_mvar, 0), np.maximum(other_mvar, 0)])
@@ -87,13 +89,13 @@ def shunt_ranges(circuit: Circuit, scenario: ReactiveScenario) -> tuple[Ranges, 
         else:
             ranges[row] = np.array(total) - (buses.shunt_mvar[row] - other_mvar[row])
             is_adjusted[row], is_switched[there] = ranges[row].any() or other_mvar[row] != 0, False
-    is_live: Flags = circuit.node_of_bus != DEAD
+    is_live: Flags = circuit.node_of_bus != DE_ENERGISED
     rows, bank_rows = (
         np.flatnonzero(is_adjusted & is_live),
         np.flatnonzero(is_switched & is_live[banks.bus] & (banks.step_mvar != 0)),
     )
     lower, upper = ranges[rows].T
-    if step:  # a reactor's steps count from off, too
+    if step:  # a reactor's steps also count from 0 MVAr
         lower = np.where((lower < 0) & (upper >= 0), np.ceil(lower / step - 1e-9) * step, lower)
     note = (
         f"The shunt at bus {listed(buses.ids_at(is_assumed & is_live), _MAX_NAMED)} is assumed to be adjustable "

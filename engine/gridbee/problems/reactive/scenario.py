@@ -2,16 +2,17 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import Literal, cast
 
 import numpy as np
 
 from gridbee.model.errors import listed
 from gridbee.model.grid import Grid
 from gridbee.model.options import Options, require
-from gridbee.model.types import Id, Json
+from gridbee.model.types import Id
 from gridbee.network.transmission_scenario import TransmissionScenario
 from gridbee.problems.reactive import presets
+from gridbee.problems.reactive.types import Solution
 
 Range = tuple[float, float]
 
@@ -73,7 +74,7 @@ class ReactiveScenario(TransmissionScenario):
         return self._with_limits(super().apply(self._with_ranged_taps_free(grid)))
 
     def _with_ranged_taps_free(self, grid: Grid) -> Grid:
-        """A tap's own range frees it. A range for all transformers frees those that have a changer."""
+        """A tap that is given its own range becomes controllable. With `tap_range`, so does every tap changer."""
         branches = grid.branches
         is_freed = np.isfinite(branches.tap_step) & (self.tap_range is not None)
         for branch in (branch for layer in self.layers for branch in layer.tap_ranges):
@@ -114,9 +115,9 @@ class ReactiveSolution(Options):
     bank_step: Mapping[Id, float] = field(default_factory=dict)
     generator_q_mvar: Mapping[Id, float] = field(default_factory=dict)  # of inverters and flexible loads, as output
 
-    def to_json(self) -> Json:
+    def to_json(self) -> Solution:
         """The first three fields are always there, and the others where they are used."""
-        return {name: own for place, (name, own) in enumerate(self.to_dict().items()) if own or place < 3}
+        return cast(Solution, {name: own for at, (name, own) in enumerate(self.to_dict().items()) if own or at < 3})
 
     def validate(self) -> None:
         for bus, v_pu in self.generator_v_pu.items():

@@ -1,4 +1,4 @@
-"""A solution laid on a grid, and checked against what may be operated."""
+"""Applying a solution to a grid, and checking its settings against the controls' ranges and steps."""
 
 import itertools
 import math
@@ -9,8 +9,8 @@ import numpy as np
 from gridbee.model.grid import Grid
 from gridbee.model.options import require
 from gridbee.model.types import Floats, Id
-from gridbee.model.violation import POWER_TOLERANCE_MVA, Violation, ViolationKind
-from gridbee.network.circuit import DEAD
+from gridbee.model.violation import POWER_TOLERANCE_MVA, Violation, ViolationKind, check_value
+from gridbee.network.circuit import DE_ENERGISED
 from gridbee.network.limits import moved_set_points
 from gridbee.problems.reactive.controls import ReactiveControls
 from gridbee.problems.reactive.scenario import ReactiveSolution
@@ -36,7 +36,7 @@ def _with_set_points(grid: Grid, controls: ReactiveControls, solution: ReactiveS
     for bus, setting in solution.generator_v_pu.items():
         row = grid.buses.position(bus)
         require(row in generators.bus[holding], f"Bus {bus} has no running generator that holds its voltage.")
-        if (node := node_of_bus[row]) != DEAD:
+        if (node := node_of_bus[row]) != DE_ENERGISED:
             same = v_of_node.setdefault(node, setting) == setting
             require(same, f"Bus {bus} is coupled to another generator's bus, and must have the same voltage.")
             v_pu[holding & (node_of_bus[generators.bus] == node)] = setting
@@ -75,7 +75,7 @@ def _with_taps(grid: Grid, solution: ReactiveSolution) -> Grid:
 
 
 def _with_shunts(grid: Grid, controls: ReactiveControls, solution: ReactiveSolution) -> Grid:
-    """A bus's total is made up by its banks as nearly as they can, unless their steps are given too."""
+    """A bus's banks take the steps that come nearest to its `shunt_mvar`, unless `bank_step` states their steps."""
     banks, steps = grid.banks, grid.banks.step.copy()
     for bank, step in solution.bank_step.items():
         steps[banks.position(bank)] = step
@@ -102,7 +102,7 @@ def _nearest_steps(grid: Grid, rows: np.ndarray, change_mvar: float) -> Floats:
 
 
 def control_violations(controls: ReactiveControls, solution: ReactiveSolution, solved: Grid) -> list[Violation]:
-    """Given settings that are outside their range, between their steps, or of something that may not be operated."""
+    """The solution's settings that are out of range, lie between two steps, or belong to a fixed control."""
     grid = controls.circuit.grid
     return [
         *moved_set_points(grid, solved),
@@ -128,9 +128,9 @@ def _tap_violations(controls: ReactiveControls, solution: ReactiveSolution, solv
         )
         if row in allowed:
             yield from _off_range("tap", key, ratio, allowed[row], TAP_TOLERANCE, stated, "")
-        elif not old.tap_controllable[row] and abs(ratio - old.ratio[row]) > TAP_TOLERANCE:
+        elif not old.tap_controllable[row]:
             message = f"{stated}, but it cannot be operated and stays at {old.ratio[row]:.6g}."
-            yield Violation("tap", key, ratio, float(old.ratio[row]), message)
+            yield from check_value("tap", key, ratio, old.ratio[row], old.ratio[row], TAP_TOLERANCE, message)
 
 
 def _shunt_violations(controls: ReactiveControls, solution: ReactiveSolution, solved: Grid) -> Iterator[Violation]:
@@ -151,20 +151,19 @@ def _shunt_violations(controls: ReactiveControls, solution: ReactiveSolution, so
         if row in allowed or row not in banks.bus:
             limits = allowed.get(row, np.array([was_mvar[row], was_mvar[row], 0])) + np.array([in_banks, in_banks, 0])
             yield from _off_range("shunt", key, total, limits, POWER_TOLERANCE_MVA, stated, " MVAr")
-        elif abs(now_mvar[row] - was_mvar[row]) > POWER_TOLERANCE_MVA:
-            nearest = float(in_banks + was_mvar[row])
+        else:
+            nearest = round(in_banks + was_mvar[row], 10)
             message = f"{stated}, which its banks cannot give. Their steps give {nearest:.6g} MVAr."
-            yield Violation("shunt step", key, total, round(nearest, 10), message)
+            yield from check_value("shunt step", key, total, nearest, nearest, POWER_TOLERANCE_MVA, message)
 
 
 def _off_range(
     kind: ViolationKind, element: Id, value: float, allowed: Floats, tolerance: float, stated: str, unit: str
-) -> Iterator[Violation]:
-    low, high, step = (float(figure) + 0.0 for figure in allowed)
-    if not low - tolerance <= value <= high + tolerance:
-        message = f"{stated}, outside its range of {low:g} to {high:g}{unit}."
-        yield Violation(kind, element, value, low if value < low else high, message)
-    elif step and abs((nearest := low + step * round((value - low) / step)) - value) > tolerance:
-        yield Violation(
-            _STEP_KINDS[kind], element, value, round(nearest, 10), f"{stated}, between its steps of {step:g}{unit}."
-        )
+) -> list[Violation]:
+    low, high, step = (float(limit) + 0.0 for limit in allowed)
+    message = f"{stated}, outside its range of {low:g} to {high:g}{unit}."
+    if (found := check_value(kind, element, value, low, high, tolerance, message)) or not step:
+        return found
+    nearest = round(low + step * round((value - low) / step), 10)
+    message = f"{stated}, between its steps of {step:g}{unit}."
+    return check_value(_STEP_KINDS[kind], element, value, nearest, nearest, tolerance, message)

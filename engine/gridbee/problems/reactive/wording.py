@@ -8,13 +8,14 @@ import numpy as np
 from gridbee.model.errors import listed
 from gridbee.model.flow_state import FlowState
 from gridbee.model.grid import Grid
-from gridbee.model.types import Id, Json
+from gridbee.model.types import Id
 from gridbee.model.units import power_text
 from gridbee.model.violation import Violation
 from gridbee.network.actions import in_a_sentence
 from gridbee.network.circuit import Circuit
 from gridbee.network.limits import NO_FLOW, active_power_violations
 from gridbee.network.operable import controls_of
+from gridbee.network.types import Action
 from gridbee.network.verification.power_flow import untyped_changers
 from gridbee.problems.reactive.controls import ReactiveControls
 
@@ -31,8 +32,8 @@ def summary(
     before: FlowState | None,
     after: FlowState | None,
     violations: Sequence[Violation],
-    broken_before: int,
-    actions: Sequence[Json],
+    violated_before: int,
+    actions: Sequence[Action],
     deviations_pu: tuple[float, float] | None,
 ) -> str:
     if after is None:
@@ -49,8 +50,10 @@ def summary(
     change = f"The loss stays at {loss}" if loss == earlier else f"The loss {verb} from {earlier.split()[0]} to {loss}"
     if deviations_pu:
         change += " and the voltage deviation goes from {:.3f} to {:.3f} pu".format(*deviations_pu)
-    mended = f" Before, {broken_before} {'was' if broken_before == 1 else 'were'} violated." if broken_before else ""
-    return f"{change}. All limits are met.{mended} {in_a_sentence(actions)}"
+    repaired = (
+        f" Before, {violated_before} {'was' if violated_before == 1 else 'were'} violated." if violated_before else ""
+    )
+    return f"{change}. All limits are met.{repaired} {in_a_sentence(actions)}"
 
 
 def _staggered_transformers(grid: Grid) -> list[Id]:
@@ -64,7 +67,7 @@ def _staggered_transformers(grid: Grid) -> list[Id]:
 
 
 def notes(controls: ReactiveControls, after: FlowState | None) -> Iterator[str]:
-    """What the answer rests on, and what it leaves alone."""
+    """The assumptions behind an answer, and the controls that it could not operate."""
     grid = controls.circuit.grid
     yield from controls.assumptions
     without_type = untyped_changers(grid)

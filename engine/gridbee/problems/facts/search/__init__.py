@@ -1,1 +1,1 @@
-"""The searches for the devices' places and sizes."""
+"""The searches for the devices' sites and sizes."""

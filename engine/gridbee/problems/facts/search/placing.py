@@ -1,4 +1,4 @@
-"""Choosing the places: a local search from one relaxed solve, and enumeration."""
+"""Choosing the sites, by a local search that starts from one relaxed solve, or by enumeration."""
 
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
@@ -6,10 +6,11 @@ from itertools import islice
 
 import numpy as np
 
-from gridbee.problems.allowance import Allowance
-from gridbee.problems.facts.search.sizing import WORTHWHILE_PER_H, Plan, Sizer
+from gridbee.optimizers.budget import Budget
+from gridbee.problems.base import Effort
+from gridbee.problems.facts.search.sizing import WORTHWHILE_PER_H, Allocation, Sizer
 
-SHORTLIST = 12  # places tried for each vacancy
+SHORTLIST = 12  # how many sites are tried for each device that is added
 DROPS_TRIED = 4
 
 
@@ -18,41 +19,45 @@ class _Spent(Exception):
 
 
 class Placer:
-    """`best` always holds the best plan so far with at most `most` devices."""
+    """The budget holds the best allocation so far with at most `max_devices` devices."""
 
-    def __init__(self, sizer: Sizer, most: int, allowance: Allowance, incumbent: Plan | None = None) -> None:
-        self._sizer, self._most, self._allowance = sizer, most, allowance
-        self._share = 0.0
+    def __init__(self, sizer: Sizer, max_devices: int, effort: Effort, incumbent: Allocation | None = None) -> None:
+        self._sizer, self._max_devices = sizer, max_devices
+        self._progress = 0.0
         self._screened: tuple[int, ...] = ()
-        self.hopeless = False  # not even a device at every place is feasible
+        self.is_infeasible_everywhere = False  # even with a device at every site
         self.stopped = False
-        self.best = incumbent or sizer.size(())
-        allowance.count(0, self.best.total_per_h if self.best.feasible else None)
+        self.budget = Budget(incumbent or sizer.size(()), effort.budget, effort.clock)
+        self._keep(self.best)
+
+    @property
+    def best(self) -> Allocation:
+        return self.budget.best
 
     def search(self) -> None:
-        """Build up from no device and thin out the relaxed solve, and improve each by dropping, moving and adding."""
-        if not self._most or not len(self._sizer.offer):
+        """Start once by adding devices to none and once by dropping them from all, and improve both results."""
+        if not self._max_devices or not len(self._sizer.sites):
             return
-        self.stopped, self._sizer.is_late = True, self._allowance.is_late
+        self.stopped, self._sizer.is_late = True, lambda: self.budget.clock.expired
         with suppress(_Spent):
-            bare, relaxed = self._size(()), self._everywhere(prorated=True)
-            self.hopeless = relaxed.solved and not relaxed.feasible and not bare.feasible
+            without_devices, relaxed = self._size(()), self._everywhere(prorated=True)
+            self.is_infeasible_everywhere = relaxed.solved and not relaxed.feasible and not without_devices.feasible
             self._screened = self._by_use(relaxed) if relaxed.solved else ()
-            self._size(self._screened[: self._most])
-            self._share = 0.1
-            built = self._fill(bare)
-            if not self.hopeless:
+            self._size(self._screened[: self._max_devices])
+            self._progress = 0.1
+            built = self._fill(without_devices)
+            if not self.is_infeasible_everywhere:
                 thinned = self._thin(self._screened)
-                for start in sorted((built, thinned), key=lambda plan: plan.rank):
-                    self._share += 0.3
+                for start in sorted((built, thinned), key=lambda allocation: allocation.rank):
+                    self._progress += 0.3
                     self._improve(start)
-            self.stopped = self._allowance.is_late()
+            self.stopped = self.budget.clock.expired
 
     def sets_left(self, at_most: int) -> list[tuple[int, ...]] | None:
-        """Every set whose fixed costs leave it a chance, the small first; None if there are more than `at_most`."""
+        """The sets whose fixed costs alone do not rule them out, the smallest first. None if more than `at_most`."""
         with suppress(_Spent):
-            offer, floor = self._sizer.offer, self._everywhere(prorated=False)
-            room = self.best.total_per_h - (floor.total_per_h - offer.fixed_per_h.sum()) if floor.feasible else np.inf
+            sites, floor = self._sizer.sites, self._everywhere(prorated=False)
+            room = self.best.total_per_h - (floor.total_per_h - sites.fixed_per_h.sum()) if floor.feasible else np.inf
             sets = list(islice(self._sets((), 0, room + WORTHWHILE_PER_H), at_most + 1))
             return sorted(sets, key=len) if len(sets) <= at_most else None
         return None
@@ -61,78 +66,88 @@ class Placer:
         self.stopped = True
         with suppress(_Spent):
             for done, chosen in enumerate(sets):
-                self._share = done / len(sets)
+                self._progress = done / len(sets)
                 self._size(chosen)
             self.stopped = False
 
     def _sets(self, chosen: tuple[int, ...], first: int, room: float) -> Iterator[tuple[int, ...]]:
         yield chosen
-        fixed_per_h = self._sizer.offer.fixed_per_h
-        if len(chosen) < self._most:
+        fixed_per_h = self._sizer.sites.fixed_per_h
+        if len(chosen) < self._max_devices:
             for number in (first + np.flatnonzero(fixed_per_h[first:] <= room)).tolist():
                 yield from self._sets((*chosen, number), number + 1, room - fixed_per_h[number])
 
-    def _everywhere(self, prorated: bool) -> Plan:
-        if self._allowance.spent:
+    def _everywhere(self, prorated: bool) -> Allocation:
+        if self.budget.is_spent:
             raise _Spent
-        self._allowance.count(self._share)
+        self._keep(self.best)
         return self._sizer.everywhere(prorated)
 
-    def _size(self, chosen: Iterable[int]) -> Plan:
+    def _size(self, chosen: Iterable[int]) -> Allocation:
         chosen = set(chosen)
         is_new = self._sizer.known(chosen) is None
-        if is_new and self._allowance.spent:
+        if is_new and self.budget.is_spent:
             raise _Spent
-        plan = self._sizer.size(chosen)
-        leaner = len(plan.chosen) < len(self.best.chosen) and not self.best.beats(plan)
-        if len(plan.chosen) <= self._most and (plan.beats(self.best) or leaner):
-            self.best = plan
-        if is_new:
-            self._allowance.count(self._share, self.best.total_per_h if self.best.feasible else None)
-        return plan
+        allocation = self._sizer.size(chosen)
+        is_smaller = len(allocation.chosen) < len(self.best.chosen) and not self.best.beats(allocation)
+        is_better = len(allocation.chosen) <= self._max_devices and (allocation.beats(self.best) or is_smaller)
+        self._keep(allocation if is_better else self.best, is_new)
+        return allocation
 
-    def _by_use(self, plan: Plan) -> tuple[int, ...]:
-        """A plan's working devices, the one with the most invested in it first."""
-        offer, numbers = self._sizer.offer, list(plan.chosen)
+    def _keep(self, best: Allocation, count_solve: bool = True) -> None:
+        if count_solve:
+            self.budget.spend_solve()
+        self.budget.keep(best, best.total_per_h, best.violation)
+        self.budget.report(self._progress)
+
+    def _by_use(self, allocation: Allocation) -> tuple[int, ...]:
+        """The devices that are not idle, from the largest investment to the smallest."""
+        sites, numbers = self._sizer.sites, list(allocation.chosen)
         invested = (
-            abs(plan.settings) * offer.mvar_per_setting[numbers] + self._sizer.use(plan) * offer.fixed_per_h[numbers]
+            abs(allocation.settings) * sites.mvar_per_setting[numbers]
+            + self._sizer.use(allocation) * sites.fixed_per_h[numbers]
         )
-        used = set(self._sizer.used(plan))
+        used = set(self._sizer.used(allocation))
         return tuple(numbers[index] for index in np.argsort(-invested, kind="stable") if numbers[index] in used)
 
-    def _thin(self, chosen: tuple[int, ...]) -> Plan:
-        """Drop the devices that are missed least until few enough are left: by halves while there are far too many."""
-        plan = self._size(chosen)
-        while (surplus := len(plan.chosen) - self._most) > 0:
-            ranked = self._by_use(plan)
-            if surplus > SHORTLIST or len(ranked) < len(plan.chosen):
-                plan = self._size(ranked[: self._most + surplus // 2])
+    def _thin(self, chosen: tuple[int, ...]) -> Allocation:
+        """Drop the least useful devices until few enough are left. A large surplus is halved at each step."""
+        allocation = self._size(chosen)
+        while (surplus := len(allocation.chosen) - self._max_devices) > 0:
+            ranked = self._by_use(allocation)
+            if surplus > SHORTLIST or len(ranked) < len(allocation.chosen):
+                allocation = self._size(ranked[: self._max_devices + surplus // 2])
             else:
                 droppable = ranked if len(ranked) <= SHORTLIST else ranked[-DROPS_TRIED:]
-                plan = min((self._size(set(ranked) - {number}) for number in droppable), key=lambda plan: plan.rank)
-        return plan
+                allocation = min(
+                    (self._size(set(ranked) - {number}) for number in droppable), key=lambda allocation: allocation.rank
+                )
+        return allocation
 
-    def _add_one(self, plan: Plan, rival: Plan) -> Plan:
-        """The best of `rival` and of `plan` with one more device, among the places that promise to beat it."""
-        ranked = np.argsort(-plan.promise, kind="stable")[:SHORTLIST].tolist()
+    def _add_one(self, allocation: Allocation, rival: Allocation) -> Allocation:
+        """The best of `rival` and of `allocation` with one more device, at a site whose sensitivity is high enough."""
+        ranked = np.argsort(-allocation.sensitivity, kind="stable")[:SHORTLIST].tolist()
         for number in dict.fromkeys([*ranked, *self._screened[:SHORTLIST]]):
-            if number in plan.chosen or not plan.may_beat(rival, number):
+            if number in allocation.chosen or not allocation.may_beat(rival, number):
                 continue
-            if (trial := self._size((*plan.chosen, number))).beats(rival):
+            if (trial := self._size((*allocation.chosen, number))).beats(rival):
                 rival = trial
         return rival
 
-    def _fill(self, plan: Plan) -> Plan:
-        while len(plan.chosen) < self._most and (fuller := self._add_one(plan, plan)) is not plan:
-            plan = fuller
-        return plan
+    def _fill(self, allocation: Allocation) -> Allocation:
+        while (
+            len(allocation.chosen) < self._max_devices
+            and (fuller := self._add_one(allocation, allocation)) is not allocation
+        ):
+            allocation = fuller
+        return allocation
 
-    def _improve(self, plan: Plan) -> None:
+    def _improve(self, allocation: Allocation) -> None:
         while True:
-            before = plan = self._fill(plan)
+            before = allocation = self._fill(allocation)
             for number in before.chosen:
-                without = self._size(set(plan.chosen) - {number})
-                if number in plan.chosen:
-                    plan = self._add_one(without, without if without.beats(plan) else plan)
-            if plan is before:
+                without = self._size(set(allocation.chosen) - {number})
+                if number in allocation.chosen:
+                    allocation = self._add_one(without, without if without.beats(allocation) else allocation)
+            if allocation is before:
                 return

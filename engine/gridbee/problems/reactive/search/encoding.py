@@ -1,11 +1,11 @@
-"""Reactive dispatch for the optimizers. A candidate holds a position for each stepped control, else its setting."""
+"""Reactive dispatch for the optimizers. A candidate holds each control's setting, or its position if it has steps."""
 
 import numpy as np
 
 from gridbee.model.grid import BASE_MVA
 from gridbee.model.types import Floats
-from gridbee.network.powerflow.batch import BatchFlow, Setting
-from gridbee.network.powerflow.batch_limits import Limits
+from gridbee.network.powerflow.batch import BatchFlow, Quantity
+from gridbee.network.powerflow.batch_limits import CircuitLimits
 from gridbee.optimizers.interface import Kind, Population, SearchProblem, Space, Vector
 from gridbee.problems.reactive.controls import ReactiveControls
 from gridbee.problems.reactive.search.moves import GuidedMoves
@@ -14,18 +14,18 @@ from gridbee.problems.reactive.search.moves import GuidedMoves
 class ReactiveSearch:
     def __init__(self, controls: ReactiveControls, voltage_weight: float) -> None:
         self._controls, self._voltage_weight = controls, voltage_weight
-        self._limits = Limits.of(controls.circuit)
+        self._limits = CircuitLimits.of(controls.circuit)
         self._shunt_nodes, self._node_of_shunt = np.unique(controls.susceptance_nodes, return_inverse=True)
         self._inverter_nodes, self._node_of_inverter = np.unique(controls.inverter_nodes, return_inverse=True)
         self._has_bank_loss = bool(controls.pu_per_mvar.real.any())
         self._flow = BatchFlow(
             controls.circuit,
             [
-                (Setting.V_PU, controls.v_nodes),
-                (Setting.RATIO, controls.tap_links),
-                (Setting.SHUNT_PU, self._shunt_nodes),
-                (Setting.CONDUCTANCE_PU, self._shunt_nodes if self._has_bank_loss else self._shunt_nodes[:0]),
-                (Setting.ADDED_Q_PU, self._inverter_nodes),
+                (Quantity.V_PU, controls.v_nodes),
+                (Quantity.RATIO, controls.tap_links),
+                (Quantity.SHUNT_PU, self._shunt_nodes),
+                (Quantity.CONDUCTANCE_PU, self._shunt_nodes if self._has_bank_loss else self._shunt_nodes[:0]),
+                (Quantity.ADDED_Q_PU, self._inverter_nodes),
             ],
         )
         stepped = controls.stepped
@@ -55,7 +55,7 @@ class ReactiveSearch:
         return objective, violation
 
     def candidates(self, settings: Floats) -> Floats:
-        """The nearest to these settings."""
+        """The candidates that come nearest to these settings."""
         allowed = (self._controls.nearest_allowed(settings) - self._origin) / self._unit
         return np.where(self._controls.stepped, np.round(allowed), allowed)
 

@@ -2,17 +2,18 @@
 
 import itertools
 import math
-from dataclasses import dataclass
 
 import numpy as np
 
 from gridbee.model.result import Status
 from gridbee.model.types import Floats
+from gridbee.optimizers.budget import Budget
 from gridbee.problems.base import Answer, Effort
 from gridbee.problems.reactive.controls import ReactiveControls
 from gridbee.problems.reactive.search.encoding import ReactiveSearch
+from gridbee.problems.reactive.types import SearchDetails
 
-# Combinations times nodes. The batched flow solves some ten million nodes a second.
+# These sizes are combinations times nodes. The batched flow solves some ten million nodes a second.
 QUICK_SIZE = 3e7
 THOROUGH_SIZE = 1e9
 _DESCENT_SIZE = 6e7
@@ -22,7 +23,7 @@ _SAME_SHARE = 1e-7  # objectives closer than this are equal, and then fewer step
 
 
 def is_all_stepped(controls: ReactiveControls) -> bool:
-    """A regulating TCSC rules these searches out, since the batched flow keeps its reactance."""
+    """A regulating TCSC rules these searches out, since the batched flow cannot vary its reactance."""
     return not (controls.movable & ~controls.stepped).any() and not len(controls.circuit.regulating_links)
 
 
@@ -30,81 +31,70 @@ def count_combinations(controls: ReactiveControls) -> float:
     return math.exp(min(float(np.log(controls.last_position + 1).sum()), 700))
 
 
-@dataclass
-class Leader:
-    """The best candidate so far: the least violation, then the least objective, then the fewest steps moved."""
-
-    search: ReactiveSearch
-    candidate: Floats
-    violation: float = math.inf
-    objective: float = math.inf
-    evaluations: int = 0
-
-    @property
-    def rank(self) -> tuple[float, float]:
-        return self.violation, self.objective
-
-    def offer(self, population: Floats) -> bool:
-        """True if one of them takes the lead."""
-        objectives, violations = self.search.evaluate(population)
-        self.evaluations += len(population)
-        population = np.vstack([self.candidate, population])
-        objectives, violations = np.append(self.objective, objectives), np.append(self.violation, violations)
-        objectives = np.where(violations <= violations.min(), objectives, math.inf)
-        equals = np.flatnonzero(objectives <= objectives.min() + _SAME_SHARE * min(abs(objectives.min()), 1e9))
-        best = equals[abs(population[equals] - self.search.start).sum(axis=1).argmin()]
-        self.candidate, self.violation, self.objective = population[best], violations[best], objectives[best]
-        return bool(best)
+def score(search: ReactiveSearch, population: Floats, budget: Budget[Floats]) -> bool:
+    """Score candidates, and return whether one became the best. Among equals, the one that moves fewest steps wins."""
+    objectives, violations = search.evaluate(population)
+    budget.spend(len(population))
+    population = np.vstack([budget.best, population])
+    objectives, violations = np.append(budget.objective, objectives), np.append(budget.violation, violations)
+    objectives = np.where(violations <= violations.min(), objectives, math.inf)
+    equals = np.flatnonzero(objectives <= objectives.min() + _SAME_SHARE * min(abs(objectives.min()), 1e9))
+    best = equals[abs(population[equals] - search.start).sum(axis=1).argmin()]
+    budget.keep(population[best], objectives[best], violations[best])
+    return bool(best)
 
 
 def try_every_combination(controls: ReactiveControls, search: ReactiveSearch, effort: Effort) -> Answer:
     """A proof of the optimum or of infeasibility, unless the time runs out."""
     moving, total = np.flatnonzero(controls.movable), round(count_combinations(controls))
-    leader, history, done = Leader(search, search.start[0]), [], 0
-    while done < total and not (done and effort.clock.expired):
+    budget = Budget(search.start[0], total, effort.clock)
+    while not (budget.evaluations and budget.is_spent):
         # Counting from the present settings means that even a search that is cut short has tried them.
-        numbers, population = (
-            np.arange(done, min(done + _BATCH, total)),
-            np.tile(search.start, (min(_BATCH, total - done), 1)),
-        )
+        numbers = budget.evaluations + np.arange(min(_BATCH, budget.left))
+        population = np.tile(search.start, (len(numbers), 1))
         for control in moving:
             choices = int(controls.last_position[control]) + 1
             population[:, control], numbers = (population[:, control] + numbers) % choices, numbers // choices
-        done += len(population)
-        if leader.offer(population) and leader.violation == 0:
-            history.append((done, float(leader.objective)))
-        effort.clock.report(done / total, history[-1][1] if history else None, message="Checking every combination")
-    is_feasible, is_complete = leader.violation == 0, done == total
-    diagnosis = "stopped" if not is_complete else "limits" if math.isfinite(leader.violation) else "collapse"
+        score(search, population, budget)
+        budget.report(budget.evaluations / total, "Checking every combination")
+    is_feasible, is_complete, details = budget.is_feasible, budget.left == 0, SearchDetails(continuous_objective=None)
+    if not is_feasible:
+        details["diagnosis"] = "stopped" if not is_complete else "limits" if budget.violation < math.inf else "collapse"
     if not is_complete:
-        note = f"The time limit came after {done:,} of the {total:,} combinations of positions and steps."
+        note = f"The time limit came after {budget.evaluations:,} of the {total:,} combinations of positions and steps."
     elif total > 1:
         verdict = "." if is_feasible else ", and none meets the limits. This one comes nearest."
         note = f"All {total:,} combinations of tap positions and bank steps were solved{verdict}"
     else:
         note = "Nothing in this case can be operated, so its present state is the only one."
     return Answer(
-        solution=controls.solution(search.settings(leader.candidate)),
-        objective=float(leader.objective) if is_feasible else None,
+        solution=controls.solution(search.settings(budget.best)),
+        objective=budget.objective if is_feasible else None,
         status=Status.BEST_FOUND if is_feasible else Status.PROVEN_INFEASIBLE if is_complete else Status.NONE_FOUND,
-        lower_bound=float(leader.objective) if is_feasible and is_complete else None,
-        evaluations=done,
-        history=tuple(history),
-        details={"continuous_objective": None} | ({} if is_feasible else {"diagnosis": diagnosis}),
+        lower_bound=budget.objective if is_feasible and is_complete else None,
+        evaluations=budget.evaluations,
+        history=tuple(budget.history),
+        details=details,
         notes=(note,),
     )
 
 
-def descend(controls: ReactiveControls, leader: Leader, effort: Effort, most_evaluations: float) -> None:
-    """Move one or two controls by a step for as long as that gains."""
-    search, single = leader.search, np.zeros((controls.movable.sum(), len(controls.lower)), np.int8)
+def descend(controls: ReactiveControls, search: ReactiveSearch, start: Floats, run: Budget[Floats]) -> Budget[Floats]:
+    """From the settings `start`, move one or two controls by a step for as long as that gains.
+
+    The descent has its own best candidate, and so its own part of what is left of the `run`'s budget.
+    """
+    single = np.zeros((controls.movable.sum(), len(controls.lower)), np.int8)
     single[np.arange(len(single)), np.flatnonzero(controls.movable)] = 1
     moves = np.vstack([single, -single])
     if len(single) <= _MAX_PAIRED:
         moves = np.vstack([moves, *(one + other for one, other in itertools.combinations(moves, 2))])
-    most_evaluations = min(most_evaluations, leader.evaluations + _DESCENT_SIZE / controls.circuit.size)
-    while not effort.clock.expired and leader.evaluations < most_evaluations:
-        neighbours = leader.candidate + moves
+    limit = min(run.left, 1 + math.ceil(_DESCENT_SIZE / controls.circuit.size))
+    descent = Budget(search.candidates(start), limit, run.clock)
+    score(search, descent.best[None], descent)
+    while not descent.is_spent:
+        neighbours = descent.best + moves
         within = ((neighbours >= search.space.lower) & (neighbours <= search.space.upper)).all(axis=1)
-        if not leader.offer(neighbours[within][: math.ceil(most_evaluations - leader.evaluations)]):
-            return
+        if not score(search, neighbours[within][: descent.left], descent):
+            break
+    return descent

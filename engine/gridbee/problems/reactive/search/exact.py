@@ -1,4 +1,4 @@
-"""IPOPT on the continuous problem, then the taps and shunts brought onto their steps."""
+"""IPOPT solves the continuous problem, and then the taps and shunts are rounded to their steps."""
 
 import heapq
 import itertools
@@ -8,29 +8,30 @@ from collections.abc import Callable
 import numpy as np
 
 from gridbee.model.result import PROOF_GAP, Status
-from gridbee.model.types import Floats, Ints, Json
-from gridbee.problems.allowance import Allowance
+from gridbee.model.types import Floats, Ints
+from gridbee.optimizers.budget import Budget
 from gridbee.problems.base import Answer, Effort
 from gridbee.problems.reactive.controls import ReactiveControls
-from gridbee.problems.reactive.model import Dispatch, ReactiveModel, least_loss_mw
+from gridbee.problems.reactive.model import ReactiveModel, ReactivePoint, least_loss_mw
 from gridbee.problems.reactive.search.encoding import ReactiveSearch
-from gridbee.problems.reactive.search.enumeration import Leader, descend
+from gridbee.problems.reactive.search.enumeration import descend
+from gridbee.problems.reactive.types import Diagnosis, SearchDetails
 
 ROUNDS = 20  # with more stepped controls than this, each round fixes several
-NUDGES = 24
-ON_STEP = 1e-4  # of a step
+MAX_SINGLE_STEPS = 24
+ON_STEP = 1e-4  # a setting within this share of a step counts as being on it
 MAX_BRANCHED = 8  # stepped controls; with more, branch and bound would rarely finish
 BRANCHING_SOLVES = 120
 
 
-class Stepper:
-    """From a continuous optimum to one on the steps."""
+class Rounding:
+    """Takes a continuous optimum to one that has every tap and shunt on a step."""
 
-    def __init__(self, model: ReactiveModel, allowance: Allowance) -> None:
-        self._model, self._controls, self._allowance = model, model.controls, allowance
+    def __init__(self, model: ReactiveModel, budget: Budget[Floats]) -> None:
+        self._model, self._controls, self._budget = model, model.controls, budget
         self._stepped = np.flatnonzero(model.controls.stepped)
 
-    def solve(self, fixed: Ints, settings: Floats, start: Dispatch | None, warm: bool = True) -> Dispatch:
+    def solve(self, fixed: Ints, settings: Floats, start: ReactivePoint | None, warm: bool = True) -> ReactivePoint:
         lower, upper = self._whole_range()
         lower[fixed] = upper[fixed] = settings[fixed]
         return self._solve_within(lower, upper, start, warm)
@@ -41,46 +42,49 @@ class Stepper:
             controls.stepped, controls.nearest_allowed(controls.upper), controls.upper
         )
 
-    def _solve_within(self, lower: Floats, upper: Floats, start: Dispatch | None, warm: bool) -> Dispatch:
-        found = self._model.solve(lower, upper, start, warm, self._allowance.is_late)
-        counts = (lower == upper)[self._stepped].all() and found.point.converged and not self._model.soft
-        self._allowance.count(self._allowance.solves / (2 * ROUNDS + NUDGES), found.objective if counts else None)
+    def _solve_within(self, lower: Floats, upper: Floats, start: ReactivePoint | None, warm: bool) -> ReactivePoint:
+        budget = self._budget
+        found = self._model.solve(lower, upper, start, warm, lambda: budget.clock.expired)
+        budget.spend_solve()
+        if (lower == upper)[self._stepped].all() and found.point.converged and not self._model.soft:
+            budget.offer(found.settings, found.objective)
+        budget.report(budget.evaluations / (2 * ROUNDS + MAX_SINGLE_STEPS))
         return found
 
-    def relax(self) -> Dispatch:
+    def relax(self) -> ReactivePoint:
         return self.solve(self._stepped[:0], self._controls.present, None, warm=False)
 
-    def least_excess(self) -> Dispatch:
-        """For a soft model: on the steps if they can be reached, else the continuous point."""
+    def least_violation(self) -> ReactivePoint:
+        """The optimum of a soft model on the steps, or its continuous optimum if the rounding fails."""
         relaxed = self.relax()
         if not relaxed.point.converged:
             return relaxed
         return self.onto_steps(relaxed, thorough=relaxed.point.meets_limits) or relaxed
 
-    def hardened(self, soft: Dispatch) -> Dispatch | None:
-        """The optimum on the steps of a soft solve, without its penalty."""
+    def with_hard_limits(self, soft: ReactivePoint) -> ReactivePoint | None:
+        """Solve again with hard limits, with the taps and shunts fixed where a soft solve left them."""
         found = self.solve(self._stepped, self._controls.nearest_allowed(soft.settings), soft, warm=False)
         return found if found.point.converged else None
 
-    def onto_steps(self, relaxed: Dispatch, thorough: bool = True) -> Dispatch | None:
+    def onto_steps(self, relaxed: ReactivePoint, thorough: bool = True) -> ReactivePoint | None:
         """The better of rounding all at once and fixing a few at a time, improved by single steps."""
         if not len(self._stepped):
             return relaxed
-        if self._allowance.spent:
+        if self._budget.is_spent:
             return None
         found = [self.solve(self._stepped, self._controls.nearest_allowed(relaxed.settings), relaxed)]
         if not thorough and found[0].point.converged:
             return found[0]
         if in_turn := self._fix_in_turn(relaxed):
             found.append(in_turn)
-        best = min(found, key=lambda dispatch: dispatch.objective)
-        return self._nudge(best) if best.point.converged else None
+        best = min(found, key=lambda trial: trial.objective)
+        return self._try_single_steps(best) if best.point.converged else None
 
-    def branch_and_bound(self, relaxed: Dispatch, best: Dispatch | None) -> Dispatch | None:
-        """Split the range of the control that is furthest from a step, taking the most promising range first."""
-        controls, order, last_solve = self._controls, itertools.count(), self._allowance.solves + BRANCHING_SOLVES
+    def branch_and_bound(self, relaxed: ReactivePoint, best: ReactivePoint | None) -> ReactivePoint | None:
+        """Split the range of the control that is furthest from a step, taking the best range first."""
+        controls, order, last_solve = self._controls, itertools.count(), self._budget.evaluations + BRANCHING_SOLVES
         waiting = [(relaxed.objective, next(order), relaxed, *self._whole_range())]
-        while waiting and self._allowance.solves < last_solve and not self._allowance.spent:
+        while waiting and self._budget.evaluations < last_solve and not self._budget.is_spent:
             objective, _, parent, lower, upper = heapq.heappop(waiting)
             if best and objective >= best.objective - PROOF_GAP * abs(best.objective):
                 break
@@ -94,12 +98,12 @@ class Stepper:
             for least, most in ((lower[control], below), (below + controls.step[control], upper[control])):
                 low, high = lower.copy(), upper.copy()
                 low[control], high[control] = min(least, most), most
-                if not self._allowance.spent and (child := self._solve_within(low, high, parent, True)).point.converged:
+                if not self._budget.is_spent and (child := self._solve_within(low, high, parent, True)).point.converged:
                     heapq.heappush(waiting, (child.objective, next(order), child, low, high))
         return best
 
-    def _fix_in_turn(self, current: Dispatch) -> Dispatch | None:
-        """Fix those nearest to a step first, and let the rest make up for it. Alone, one tries both neighbours."""
+    def _fix_in_turn(self, current: ReactivePoint) -> ReactivePoint | None:
+        """Fix the controls nearest to a step, solve for the rest, and repeat. A single control tries both its steps."""
         controls, free, fixed = self._controls, self._stepped, self._stepped[:0]
         group = usual_group = math.ceil(len(free) / ROUNDS)
         while len(free):
@@ -111,8 +115,8 @@ class Stepper:
             if group == 1 and count <= len(free):
                 trials.append(self._moved(nearest, free[count - 1], off[free[count - 1]]))
             now_fixed = np.concatenate([fixed, free[:count]])
-            found = [self.solve(now_fixed, trial, current) for trial in trials if not self._allowance.spent]
-            best = min(found, key=lambda dispatch: dispatch.objective, default=None)
+            found = [self.solve(now_fixed, trial, current) for trial in trials if not self._budget.is_spent]
+            best = min(found, key=lambda trial: trial.objective, default=None)
             if best and best.point.converged:
                 current, fixed, free, group = best, now_fixed, free[count:], min(2 * group, usual_group)
             elif best and group > 1:
@@ -121,19 +125,19 @@ class Stepper:
                 return None
         return current
 
-    def _nudge(self, best: Dispatch) -> Dispatch:
+    def _try_single_steps(self, best: ReactivePoint) -> ReactivePoint:
         """Try one step downhill for each control, the steepest first."""
         controls, untried = self._controls, self._controls.stepped.copy()
-        for _ in range(NUDGES):
+        for _ in range(MAX_SINGLE_STEPS):
             settings = controls.nearest_allowed(best.settings)
-            downhill = controls.nearest_allowed(settings - np.sign(best.slope) * controls.step)
-            promise = untried * best.slope * (settings - downhill)
-            control = int(promise.argmax())
-            if promise[control] < min(1e-4, 1e-5 * abs(best.objective)) or self._allowance.spent:
+            downhill = controls.nearest_allowed(settings - np.sign(best.sensitivity) * controls.step)
+            gain = untried * best.sensitivity * (settings - downhill)
+            control = int(gain.argmax())
+            if gain[control] < min(1e-4, 1e-5 * abs(best.objective)) or self._budget.is_spent:
                 break
             untried[control] = False
-            found = self.solve(self._stepped, self._moved(settings, control, -best.slope[control]), best)
-            best = min(best, found, key=lambda dispatch: dispatch.objective)
+            found = self.solve(self._stepped, self._moved(settings, control, -best.sensitivity[control]), best)
+            best = min(best, found, key=lambda trial: trial.objective)
         return best
 
     def _moved(self, settings: Floats, control: int, direction: float) -> Floats:
@@ -145,63 +149,65 @@ class Stepper:
 def local_optimum(
     model: ReactiveModel, soft_model: Callable[[], ReactiveModel], search: ReactiveSearch | None, effort: Effort
 ) -> Answer:
-    """Where the limits cannot be met, the answer is the point at which they are broken least.
+    """If the limits cannot be met, the answer is the point with the least violation.
 
-    If all controls are stepped, their `search` on the batched flow does the rounding, since it is far quicker.
+    If all controls are stepped, a `search` on the batched flow does the rounding, since it is far quicker.
     """
-    allowance, controls = Allowance(effort), model.controls
-    stepper = Stepper(model, allowance)
-    nearest = relaxed = stepper.relax()
-    best = stepper.onto_steps(relaxed) if relaxed.point.converged and search is None else None
+    controls = model.controls
+    budget = Budget(controls.present, effort.budget, effort.clock)
+    rounding = Rounding(model, budget)
+    nearest = relaxed = rounding.relax()
+    best = rounding.onto_steps(relaxed) if relaxed.point.converged and search is None else None
     if relaxed.point.converged and 0 < (controls.stepped & controls.movable).sum() <= MAX_BRANCHED:
-        best = stepper.branch_and_bound(relaxed, best)
-    if best is None and not allowance.spent and not (search and relaxed.point.converged):
-        soft = Stepper(soft_model(), allowance)
-        nearest = soft.relax() if search else soft.least_excess()
-        if nearest.point.meets_limits and not (search or allowance.spent):  # the first start or rounding was unlucky
-            best = stepper.hardened(nearest)
+        best = rounding.branch_and_bound(relaxed, best)
+    if best is None and not budget.is_spent and not (search and relaxed.point.converged):
+        soft = Rounding(soft_model(), budget)
+        nearest = soft.relax() if search else soft.least_violation()
+        if nearest.point.meets_limits and not (search or budget.is_spent):  # the first start or rounding was unlucky
+            best = rounding.with_hard_limits(nearest)
 
     shown = best or nearest
     settings, objective = (
         shown.settings if shown.point.converged else controls.present,
         best.objective if best else None,
     )
-    if search and (leader := _finished(controls, search, [settings, controls.present], allowance, effort)):
-        settings, objective = search.settings(leader.candidate), None if leader.violation else float(leader.objective)
-    details: Json = {"continuous_objective": relaxed.objective if relaxed.point.converged else None}
-    notes = [allowance.limit_note] if allowance.spent else []
-    is_bounded = objective is not None and not allowance.spent and not model.voltage_weight  # else it would say little
+    if search and (descent := _best_descent(controls, search, [settings, controls.present], budget)):
+        settings, objective = search.settings(descent.best), descent.objective if descent.is_feasible else None
+    details = SearchDetails(continuous_objective=relaxed.objective if relaxed.point.converged else None)
+    notes = [budget.limit_note] if budget.is_spent else []
+    # With a voltage weight, a bound on the loss alone would be too weak to be useful.
+    is_bounded = objective is not None and not budget.is_spent and not model.voltage_weight
     if objective is None:
-        details["diagnosis"], reason = _diagnosis(relaxed, nearest, allowance.spent)
+        details["diagnosis"], reason = _diagnosis(relaxed, nearest, budget.is_spent)
         notes.insert(0, reason)
     return Answer(
         solution=controls.solution(controls.nearest_allowed(settings)),
         objective=objective,
         status=Status.NONE_FOUND if objective is None else Status.LOCAL_OPTIMUM,
         lower_bound=least_loss_mw(controls, effort.bound_limit_s) if is_bounded else None,
-        evaluations=allowance.solves,
-        history=tuple(allowance.history),
+        evaluations=budget.evaluations,
+        history=tuple(budget.history),
         details=details,
         notes=tuple(notes),
     )
 
 
-def _finished(
-    controls: ReactiveControls, search: ReactiveSearch, starts: list[Floats], allowance: Allowance, effort: Effort
-) -> Leader | None:
-    """The best end of a descent from each start; None if the budget is spent already."""
-    leaders = []
+def _best_descent(
+    controls: ReactiveControls, search: ReactiveSearch, starts: list[Floats], budget: Budget[Floats]
+) -> Budget[Floats] | None:
+    """Descend from each start, and return the best of the descents. None if no evaluation is left."""
+    descents = []
     for settings in starts:
-        if (left := allowance.budget - allowance.solves) >= 1:
-            leaders.append(leader := Leader(search, search.candidates(settings)))
-            leader.offer(leader.candidate[None])
-            descend(controls, leader, effort, left)
-            allowance.count(1, None if leader.violation else float(leader.objective), leader.evaluations)
-    return min(leaders, key=lambda leader: leader.rank, default=None)
+        if budget.left > 0:
+            descents.append(descent := descend(controls, search, settings, budget))
+            budget.spend_solve(descent.evaluations)
+            budget.offer(search.settings(descent.best), descent.objective, descent.violation)
+            budget.report(1)
+    return min(descents, key=lambda descent: (descent.violation, descent.objective), default=None)
 
 
-def _diagnosis(relaxed: Dispatch, nearest: Dispatch, stopped: bool) -> tuple[str, str]:
-    """Why there is no answer, in a word or two and in a sentence."""
+def _diagnosis(relaxed: ReactivePoint, nearest: ReactivePoint, stopped: bool) -> tuple[Diagnosis, str]:
+    """Why there is no feasible answer, as a keyword and as a note."""
     if nearest.point.converged and not (stopped and nearest.point.meets_limits):
         on_steps = " on these steps, though they can be with continuous settings" if relaxed.point.converged else ""
         return "limits", (

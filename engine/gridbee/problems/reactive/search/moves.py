@@ -12,7 +12,7 @@ TOGETHER_SHARE = 0.25
 
 
 class GuidedMoves:
-    """Change a few controls by a step of any size over two decades. Sometimes shift all generator voltages too."""
+    """Change a few controls by a log-uniform step. Some moves also shift all generator voltages together."""
 
     def __init__(self, controls: ReactiveControls, space: Space) -> None:
         self._space, self._stepped, self._voltages = space, controls.stepped, controls.voltages
