@@ -7,6 +7,7 @@ from gridbee.cli.output import CaseArgument, JsonFlag, print_json, print_lines, 
 from gridbee.cli.scenario import NETWORKS, with_scenario
 from gridbee.model.errors import listed
 from gridbee.model.types import Json
+from gridbee.network.types import PowerFlow
 
 
 def cases(as_json: JsonFlag = False) -> None:
@@ -33,7 +34,7 @@ def flow(case: CaseArgument, scenario: Json, as_json: JsonFlag = False) -> None:
         raise typer.Exit(1)
 
 
-def _print_flow(state: Json) -> None:
+def _print_flow(state: PowerFlow) -> None:
     print(f"{state['case']}: {state['buses']} buses, {state['load_mw']:.6g} MW of load.")
     print(f"Open branches: {listed(state['open_branches'])}.")
     if state["converged"]:

@@ -114,6 +114,11 @@ class Circuit:
         return np.where(is_fixed, self.v_set_pu, np.minimum(low, high)), np.where(is_fixed, self.v_set_pu, high)
 
     @cached_property
+    def regulated_buses(self) -> Ints:
+        """The rows of the real buses whose voltage a generator holds."""
+        return np.unique(self.units.bus[self.holds_voltage & ~self.grid.buses.internal[self.units.bus]])
+
+    @cached_property
     def is_load_bus(self) -> Flags:
         """For each bus: True if it is energised, is not internal, and has no generator that holds its voltage."""
         return np.asarray((self.at_buses(self.kind.astype(float)) == BusKind.PQ) & ~self.grid.buses.internal)
@@ -169,6 +174,13 @@ class Circuit:
 
     def sum_units(self, values: Floats | Flags) -> Floats:
         return np.bincount(self.unit_node, values, self.size).astype(float)
+
+    def to_first_unit(self, node_totals: Floats, among: Flags) -> Floats:
+        """Give each node's total to the first of these units there, for `sharing.share` to redistribute."""
+        rows, outputs = np.flatnonzero(among), np.zeros(len(among))
+        nodes, first = np.unique(self.unit_node[rows], return_index=True)
+        outputs[rows[first]] = node_totals[nodes]
+        return outputs
 
     def at_buses(self, values: Floats) -> Floats:
         """Give each bus its node's value, or NaN if it is de-energised."""

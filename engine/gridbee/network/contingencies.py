@@ -39,8 +39,8 @@ def single_outages(intact: FlowState) -> Iterator[Outage]:
     flow, limits = BatchFlow(circuit, [(Quantity.IN_SERVICE, circuit.link_of_branch[rows])]), CircuitLimits.of(circuit)
     for chunk in flow.chunks(len(rows)):
         flows = flow.solve((rows[chunk, None] != rows).astype(float))
-        for row, state, excess in zip(rows[chunk], _states(circuit, flows), flows.measure(limits)[2], strict=True):
-            yield _checked(row, state, circuit, excess) if state else _solved_separately(grid, row)
+        for row, state, violation in zip(rows[chunk], _states(circuit, flows), flows.measure(limits)[2], strict=True):
+            yield _checked(row, state, circuit, violation) if state else _solved_separately(grid, row)
 
 
 def _bridges(grid: Grid) -> Flags:
@@ -76,7 +76,7 @@ def _solved_separately(grid: Grid, row: int) -> Outage:
     return _checked(row, state, circuit, flows.measure(CircuitLimits.of(circuit))[2][0])
 
 
-def _checked(row: int, state: FlowState, circuit: Circuit, excess_pu: float) -> Outage:
+def _checked(row: int, state: FlowState, circuit: Circuit, violation_pu: float) -> Outage:
     violations = network_violations(state, circuit)
     worst_of_kind = {violation.kind: violation for violation in reversed(violations)}
     max_loading = float(np.fmax.reduce(state.loading, initial=math.nan))
@@ -92,7 +92,7 @@ def _checked(row: int, state: FlowState, circuit: Circuit, excess_pu: float) -> 
     return replace(
         outage,
         effect=Effect.BREAKS_LIMITS,
-        severity_mva=BASE_MVA * float(excess_pu),
+        severity_mva=BASE_MVA * float(violation_pu),
         limits_broken=len(violations),
         violations=tuple(reversed(worst_of_kind.values())),
     )
@@ -101,11 +101,6 @@ def _checked(row: int, state: FlowState, circuit: Circuit, excess_pu: float) -> 
 def _states(circuit: Circuit, flows: Flows) -> Iterator[FlowState | None]:
     """Each flow of a batch as a state of the grid. The flow through a coupler is left at zero."""
     grid, units = circuit.grid, circuit.units
-    # Only each node's total matters here, since `share_output` decides each generator's part.
-    balancing, regulating = (
-        free / np.maximum(circuit.sum_units(free), 1)[circuit.unit_node]
-        for free in (circuit.holds_angle, circuit.holds_voltage)
-    )
     held_mva = units.p_mw * ~circuit.holds_angle + 1j * units.q_mvar * ~circuit.holds_voltage
 
     def in_rows(values: Complexes, rows: Ints, count: int) -> Complexes:
@@ -116,8 +111,9 @@ def _states(circuit: Circuit, flows: Flows) -> Iterator[FlowState | None]:
     for converged, voltage, power, from_power, to_power in zip(
         flows.converged, flows.voltage, flows.power, flows.from_power, flows.to_power, strict=True
     ):
-        added_mva = BASE_MVA * (power - circuit.scheduled)[circuit.unit_node]
-        output_mva = held_mva + balancing * added_mva.real + 1j * regulating * added_mva.imag
+        added_mva = BASE_MVA * (power - circuit.scheduled)
+        output_mva = held_mva + circuit.to_first_unit(added_mva.real, circuit.holds_angle)
+        output_mva += 1j * circuit.to_first_unit(added_mva.imag, circuit.holds_voltage)
         state = FlowState(
             grid,
             circuit.at_buses(abs(voltage)),

@@ -30,8 +30,7 @@ def share_output(state: FlowState, circuit: Circuit, wanted_q_mvar: Floats | Non
     units, node, output = circuit.units, circuit.unit_node, state.generator_mva[circuit.unit_rows]
     # pandapower splits a slack's power among all generators there, but those that are not sources keep their own.
     scheduled_mw = np.where(circuit.holds_voltage & ~circuit.holds_angle, units.p_mw, output.real)
-    surplus_mw = circuit.sum_units(output.real - scheduled_mw) / np.maximum(circuit.sum_units(circuit.holds_angle), 1)
-    scheduled_mw += circuit.holds_angle * surplus_mw[node]
+    scheduled_mw += circuit.to_first_unit(circuit.sum_units(output.real - scheduled_mw), circuit.holds_angle)
     p_mw = share(node, circuit.holds_angle, scheduled_mw, units.p_min, units.p_max, wanted=units.p_mw)
     wanted = None if wanted_q_mvar is None else wanted_q_mvar[circuit.unit_rows]
     q_mvar = share(node, circuit.holds_voltage, output.imag, *units.q_limits_at(p_mw), wanted)

@@ -2,7 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, ClassVar, Generic, TypeAlias, TypeVar
 
@@ -129,7 +129,7 @@ class Problem(ABC, Generic[CaseT, ScenarioT]):
         """The papers' parameters for an optimizer, by name."""
         return {}
 
-    def sweep(self, clock: Clock) -> list[Json]:
+    def sweep(self, clock: Clock) -> Sequence[Mapping[str, Any]]:
         """Verified answers over the one parameter whose trade-off matters most for this problem."""
         raise InputError(f"The {self.name} problem has no sweep.")
 

@@ -1,6 +1,8 @@
 """A plain power flow of a case under a scenario."""
 
+from collections.abc import Mapping
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -24,7 +26,9 @@ def _studied_grid(scenario: NetworkScenario, case: Grid) -> Grid:
     return replace(tolerated.grid, assumptions=(*grid.assumptions, *tolerated.notes))
 
 
-def power_flow(case: CaseLike, scenario: NetworkScenario | NetworkFields | None = None) -> PowerFlow:
+def power_flow(
+    case: CaseLike, scenario: NetworkScenario | NetworkFields | Mapping[str, Any] | None = None
+) -> PowerFlow:
     """Solve a case in pandapower. Reactive limits are not enforced, and loads may vary with voltage."""
     grid = _studied_grid(NetworkScenario.of(scenario), load_grid(case))
     buses, supplied = grid.buses, grid.supplied()

@@ -100,7 +100,7 @@ def edit_ranges(grid: Grid, scenario: ReactiveScenario) -> ReactiveScenario:
 
 def _ranges(problem: Reactive) -> pd.DataFrame:
     circuit, controls, grid = problem.circuit, problem.controls, problem.circuit.grid
-    held = np.unique(circuit.units.bus[circuit.holds_voltage & ~grid.buses.internal[circuit.units.bus]])
+    held = circuit.regulated_buses
     free = np.setdiff1d(np.flatnonzero(~grid.buses.internal), held)
     running, in_banks = grid.holds_voltage, (grid.buses.shunt_mvar - grid.other_shunt_mvar)[controls.shunt_rows]
     q_min, q_max = (

@@ -30,7 +30,7 @@ def _solve_with_every_line() -> None:
 
 def _limits(grid: Grid) -> dict[str, object]:
     with st.sidebar.expander("Limits and outages"):
-        return network_changes(grid)
+        return dict(network_changes(grid))
 
 
 def _switching(grid: Grid) -> dict[str, object]:

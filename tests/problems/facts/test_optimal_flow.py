@@ -70,7 +70,7 @@ def test_the_cone_bound_leaves_its_known_gap(case, gap_percent):
     assert 100 * optimal_flow(case).gap == pytest.approx(gap_percent, abs=0.01)
 
 
-def test_a_controllable_static_generator_is_replayed_in_the_users_own_net(tmp_path):
+def test_a_controllable_static_generator_is_verified_in_the_users_own_net(tmp_path):
     net = pp.networks.case9()
     limits = {"min_p_mw": 0, "max_p_mw": 30, "min_q_mvar": -5, "max_q_mvar": 5}
     pp.create_poly_cost(net, pp.create_sgen(net, 8, 5, controllable=True, **limits), "sgen", 1)

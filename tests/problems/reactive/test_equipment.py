@@ -75,7 +75,7 @@ def test_a_bank_takes_the_best_of_its_steps(step):
 
 
 @pytest.mark.parametrize("method", ["auto", "de"])
-def test_an_inverter_gives_reactive_power_and_stays_an_inverter(method):
+def test_an_inverter_supplies_reactive_power_and_stays_an_inverter(method):
     net = one_line()
     pp.create_sgen(net, 1, 4, scaling=0.5, controllable=True, min_q_mvar=-2, max_q_mvar=2)
     result, solved, changes = dispatched(net, method=method, budget=3000)
@@ -83,7 +83,7 @@ def test_an_inverter_gives_reactive_power_and_stays_an_inverter(method):
     assert solved.res_sgen.q_mvar[0] == pytest.approx(2, abs=1e-3)
 
 
-def test_storage_gives_reactive_power_in_its_own_sign():
+def test_storage_supplies_reactive_power_in_its_own_sign():
     net = one_line()
     pp.create_storage(net, 1, 0.5, 2, controllable=True, min_q_mvar=-1, max_q_mvar=3)
     _, solved, changes = dispatched(net)
@@ -174,7 +174,7 @@ def test_a_search_that_is_cut_short_is_no_worse_than_the_present_state():
 
 
 @pytest.mark.parametrize("regulates", [False, True])
-def test_every_kind_of_element_is_dispatched_round(regulates):
+def test_every_kind_of_element_is_taken_into_account(regulates):
     net = regional_net()
     net.tcsc[["controllable", "set_p_to_mw"]] = regulates, -12.0
     net.switch["z_ohm"] = 0.0  # the helper for the loss leaves switches out

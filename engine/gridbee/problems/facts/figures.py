@@ -124,7 +124,7 @@ def loading_chart(before: FlowState | None, after: FlowState | None) -> go.Figur
 
 def cost_chart(rows: Sequence[SweepRow]) -> go.Figure:
     """The rows of a sweep. A number of devices without a feasible allocation is labelled as infeasible."""
-    figure, counts = new_figure("Devices allowed", "Cost, $/h", showlegend=True), [row["max_devices"] for row in rows]
+    figure, counts = _sweep_figure(rows, "Cost, $/h", showlegend=True), [row["max_devices"] for row in rows]
     hover = ["<br>".join(map(text, row["devices"])) or "No device" for row in rows]
     for name, costs, line in (
         ("Total, with investment", [row["total_per_h"] for row in rows], {"color": AFTER, "dash": "solid"}),
@@ -136,16 +136,19 @@ def cost_chart(rows: Sequence[SweepRow]) -> go.Figure:
             figure.add_annotation(
                 x=row["max_devices"], y=0.5, yref="paper", text="infeasible", textangle=-90, showarrow=False
             )
-    return figure.update_xaxes(dtick=max(1, len(rows) // 12), range=[-0.5, len(rows) - 0.5]).update_yaxes(
-        tickformat=","
-    )
+    return figure.update_yaxes(tickformat=",")
 
 
 def loadability_chart(rows: Sequence[SweepRow]) -> go.Figure:
     shares = [row["max_load_share"] and 100 * row["max_load_share"] for row in rows]
-    figure = new_figure("Devices allowed", "Largest load, % of the scenario's")
+    figure = _sweep_figure(rows, "Largest load, % of the scenario's")
     figure.add_scatter(x=[row["max_devices"] for row in rows], y=shares, mode="lines+markers", line={"color": AFTER})
     figure.add_hline(100, line={"color": RED, "dash": "dot", "width": 1.2})
+    return figure
+
+
+def _sweep_figure(rows: Sequence[SweepRow], y_title: str, **layout: bool) -> go.Figure:
+    figure = new_figure("Devices allowed", y_title, **layout)
     return figure.update_xaxes(dtick=max(1, len(rows) // 12), range=[-0.5, len(rows) - 0.5])
 
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import casadi as ca
 import numpy as np
 
-from gridbee.model.elements import Cost
+from gridbee.model.elements import BusKind, Cost
 from gridbee.model.errors import listed
 from gridbee.model.grid import BASE_MVA
 from gridbee.model.types import Complexes, Flags, Floats
@@ -15,7 +15,7 @@ from gridbee.network.opf.cone_model import ControlRanges, add_cone_flow, lower_b
 from gridbee.network.opf.program import Bounds, Expression, Point, Program, pick, scatter
 from gridbee.network.sharing import share
 from gridbee.problems.facts.capability import convex_part
-from gridbee.problems.facts.costs import CostCurves
+from gridbee.problems.facts.costs import BusKind, CostCurves
 from gridbee.problems.facts.scenario import DEFAULT_PRICE_PER_MWH
 
 _MAX_NAMED = 6
@@ -113,11 +113,9 @@ class Generation:
     def output_mva(self, point: Point) -> Complexes:
         """Each generator's output at a solved point. Those without a Q variable share their node's Q."""
         circuit, holding = self._circuit, self._circuit.holds_voltage
-        q_mvar, first_at_node = (
-            np.where(holding, 0, self._units.q_mvar),
-            np.unique(circuit.unit_node[holding], return_index=True)[1],
-        )
-        q_mvar[np.flatnonzero(holding)[first_at_node]] = BASE_MVA * point.values["q"]
+        node_mvar = np.zeros(circuit.size)
+        node_mvar[circuit.kind != BusKind.PQ] = BASE_MVA * point.values["q"]
+        q_mvar = np.where(holding, circuit.to_first_unit(node_mvar, holding), self._units.q_mvar)
         q_mvar = share(circuit.unit_node, holding, q_mvar, *self._q_limits)
         q_mvar[self.has_own_q] = BASE_MVA * point.values.get("unit q", np.zeros(0))
         p_mw = BASE_MVA * point.values["p"]
@@ -129,7 +127,7 @@ class Generation:
 
     @property
     def least_output_mw(self) -> float | None:
-        """The net load, which generation must at least cover. None if a negative resistance could make a loss negative."""
+        """The net load, which generation must cover. None if a negative resistance could make a loss negative."""
         circuit, buses = self._circuit, self._circuit.grid.buses
         if (circuit.links.r_pu < 0).any() or (circuit.links.g_pu < 0).any() or (buses.shunt_mw < 0).any():
             return None

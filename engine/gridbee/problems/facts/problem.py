@@ -211,7 +211,9 @@ class Facts(Problem[Grid, FactsScenario]):
 
     def max_load_share(self, solution: Mapping[str, object]) -> float | None:
         """The largest multiple of the scenario's load that these devices allow, each within the size bought."""
-        settings = placed(self.catalogue, self._completed(FactsSolution.of(solution)))
+        return self._max_load_share(placed(self.catalogue, self._completed(FactsSolution.of(solution))))
+
+    def _max_load_share(self, settings: dict[Site, float]) -> float | None:
         sites = CandidateSites(self.catalogue, list(settings))
         # A phase shifter is bought for its branch's rating, and so comes with its whole range.
         bought = np.array([360 if site.type == "tcpst" else abs(setting) for site, setting in settings.items()])
@@ -224,14 +226,9 @@ class Facts(Problem[Grid, FactsScenario]):
     def _baseline(self) -> economics.Baseline:
         allocation = self._without_devices.size(())
         evaluation = self._evaluate(solution_of(self._without_devices, allocation), allocation)
-        load_share = (
-            None
-            if evaluation.feasible
-            else max_load_share(self._without_devices.sites, self._generation, np.zeros((2, 0)))
-        )
-        return economics.Baseline(
-            evaluation, BASE_MVA * float(self.circuit.load.real.sum()), load_share, allocation.failure
-        )
+        load_share = None if evaluation.feasible else self._max_load_share({})
+        load_mw = BASE_MVA * float(self.circuit.load.real.sum())
+        return economics.Baseline(evaluation, load_mw, load_share, allocation.failure)
 
     def _evaluate(self, solution: FactsSolution, allocation: Allocation | None) -> Evaluation:
         if solution.generator_p_mw is not None:

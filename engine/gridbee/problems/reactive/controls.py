@@ -136,15 +136,15 @@ class ReactiveControls:
     def solution(self, settings: Floats) -> Solution:
         """The settings by the case's own ids. A bank's step is listed only if its bus has another bank or shunt."""
         circuit, grid = self.circuit, self.circuit.grid
-        held_buses = np.unique(circuit.units.bus[circuit.holds_voltage & ~grid.buses.internal[circuit.units.bus]])
-        v_pu = settings[self.voltages][np.searchsorted(self.v_nodes, circuit.node_of_bus[held_buses])]
+
+        v_pu = settings[self.voltages][np.searchsorted(self.v_nodes, circuit.node_of_bus[circuit.regulated_buses])]
         banks = grid.banks.take(self.bank_rows)
         at_buses, total_mvar = np.concatenate([self.shunt_rows, banks.bus]), grid.buses.shunt_mvar.copy()
         np.add.at(total_mvar, at_buses, (settings - self.present)[self.susceptances])
         shares_bus = np.bincount([*self.shunt_rows, *grid.banks.bus], minlength=len(total_mvar))[banks.bus] > 1
         bank_steps = np.round(settings[self.banks] / banks.step_mvar, 6)
         return Solution(
-            generator_v_pu=by_id(grid.buses.ids_at(held_buses), v_pu),
+            generator_v_pu=by_id(grid.buses.ids_at(circuit.regulated_buses), v_pu),
             tap_ratio=by_id(grid.branches.ids_at(self.tap_rows), settings[self.taps]),
             shunt_mvar=by_id(grid.buses.ids_at(np.unique(at_buses)), total_mvar[np.unique(at_buses)]),
             bank_step=by_id(banks.ids_at(shares_bus), bank_steps[shares_bus]),

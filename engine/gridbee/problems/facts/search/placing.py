@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from itertools import islice
+from operator import attrgetter
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from gridbee.problems.facts.search.sizing import WORTHWHILE_PER_H, Allocation, S
 
 SHORTLIST = 12  # how many sites are tried for each device that is added
 DROPS_TRIED = 4
+_rank = attrgetter("rank")
 
 
 class _Spent(Exception):
@@ -48,7 +50,7 @@ class Placer:
             built = self._fill(without_devices)
             if not self.is_infeasible_everywhere:
                 thinned = self._thin(self._screened)
-                for start in sorted((built, thinned), key=lambda allocation: allocation.rank):
+                for start in sorted((built, thinned), key=_rank):
                     self._progress += 0.3
                     self._improve(start)
             self.stopped = self.budget.clock.expired
@@ -119,9 +121,7 @@ class Placer:
                 allocation = self._size(ranked[: self._max_devices + surplus // 2])
             else:
                 droppable = ranked if len(ranked) <= SHORTLIST else ranked[-DROPS_TRIED:]
-                allocation = min(
-                    (self._size(set(ranked) - {number}) for number in droppable), key=lambda allocation: allocation.rank
-                )
+                allocation = min((self._size(set(ranked) - {number}) for number in droppable), key=_rank)
         return allocation
 
     def _add_one(self, allocation: Allocation, rival: Allocation) -> Allocation:
@@ -135,14 +135,15 @@ class Placer:
         return rival
 
     def _fill(self, allocation: Allocation) -> Allocation:
-        while (
-            len(allocation.chosen) < self._max_devices
-            and (fuller := self._add_one(allocation, allocation)) is not allocation
-        ):
+        """Add one device after another, for as long as that gains and the limit allows."""
+        while len(allocation.chosen) < self._max_devices:
+            if (fuller := self._add_one(allocation, allocation)) is allocation:
+                break
             allocation = fuller
         return allocation
 
     def _improve(self, allocation: Allocation) -> None:
+        """Try to drop or move each device in turn, until a whole round changes nothing."""
         while True:
             before = allocation = self._fill(allocation)
             for number in before.chosen:
