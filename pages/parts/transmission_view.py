@@ -37,7 +37,7 @@ def shows_after(solved: Solved | None) -> bool:
 def show_figure(
     cell: Any, label: str, shape: str, value: float | None, earlier: float | None = None, less_is_better: bool = True
 ) -> None:
-    """A figure, and its change if there is one to compare with."""
+    """Show a value, and its change if there is an earlier one to compare with."""
     if value is None or earlier is None or shape.format(value) == shape.format(earlier):
         cell.metric(label, "none" if value is None else shape.format(value))
         return

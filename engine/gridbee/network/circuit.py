@@ -204,7 +204,7 @@ class Circuit:
         return np.radians(angle_deg[:root])
 
     def link_angle_rad(self, angle_rad: Floats) -> Floats:
-        """The angle across each link's impedance, within half a turn."""
+        """The angle across each link's impedance, from -pi to pi."""
         across = angle_rad[self.from_node] - angle_rad[self.to_node] - np.radians(self.links.shift_deg)
         return np.asarray((across + math.pi) % math.tau - math.pi)
 
@@ -216,7 +216,7 @@ class Circuit:
         incidence = coo_array((np.repeat([1.0, -1.0], len(links)), ends), (self.size, len(links))).tocsr()[free]
         weighted = incidence @ diags_array(1 / np.hypot(self.links.r_pu, self.links.x_pu))
         power = self.scheduled.real - self.shunt.real
-        # Generation beyond the load is there to cover losses, which arise everywhere and not at the slack.
+        # Generation beyond the load covers the losses, so it is spread over the loads and not sent to the slack.
         surplus = power.sum() + self.units.p_mw[self.holds_angle].sum() / BASE_MVA
         demand = np.maximum(self.load.real, 0)
         power = power - np.clip(surplus / max(demand.sum(), 1e-9), 0, 0.1) * demand

@@ -112,14 +112,14 @@ def _states(circuit: Circuit, flows: Flows) -> Iterator[FlowState | None]:
         flows.converged, flows.voltage, flows.power, flows.from_power, flows.to_power, strict=True
     ):
         added_mva = BASE_MVA * (power - circuit.scheduled)
-        output_mva = held_mva + circuit.to_first_unit(added_mva.real, circuit.holds_angle)
-        output_mva += 1j * circuit.to_first_unit(added_mva.imag, circuit.holds_voltage)
+        added_mw = circuit.to_first_unit(added_mva.real, circuit.holds_angle)
+        added_mvar = circuit.to_first_unit(added_mva.imag, circuit.holds_voltage)
         state = FlowState(
             grid,
             circuit.at_buses(abs(voltage)),
             circuit.at_buses(np.angle(voltage, deg=True)),
             in_rows(BASE_MVA * from_power, circuit.link_rows, len(grid.branches)),
             in_rows(BASE_MVA * to_power, circuit.link_rows, len(grid.branches)),
-            in_rows(output_mva, circuit.unit_rows, len(grid.generators)),
+            in_rows(held_mva + added_mw + 1j * added_mvar, circuit.unit_rows, len(grid.generators)),
         )
         yield share_output(state, circuit) if converged else None

@@ -33,7 +33,7 @@ class StudiedNetwork:
 
     @cached_property
     def _intact(self) -> FlowState | None:
-        """The present flow before the scenario's outages, against the case's own limits."""
+        """The present flow without the scenario's outages, and with no limit widened yet."""
         return shared_flow(self._scenario.without_outages().apply(self._case))
 
     def _tolerated(self) -> Tolerated:

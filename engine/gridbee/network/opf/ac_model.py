@@ -39,7 +39,7 @@ class FlowInputs:
 class AcFlow:
     v: Expression
     generated_q: Expression  # by the generators that hold each node's voltage
-    angle_across: Expression  # from node minus to node
+    angle_across: Expression  # the from node's angle minus the to node's
     loss: Expression
     series_current_squared: Expression
 
@@ -99,7 +99,9 @@ def _start(circuit: Circuit, limits: CircuitLimits) -> tuple[Floats, Floats, Flo
     """Each node's magnitude, angle and generated Q. A large network needs its own power flow to start from."""
     if circuit.size > FLAT_START_NODES and (flow := BatchFlow(circuit, []).base).converged[0]:
         voltage, dc_angle = flow.voltage[0], circuit.dc_angle_rad
-        angle = dc_angle + np.angle(voltage * np.exp(-1j * dc_angle))  # without a jump at half a turn
+        angle = dc_angle + np.angle(
+            voltage * np.exp(-1j * dc_angle)
+        )  # unwrapped, so that it never jumps by 360 degrees
         return abs(voltage), angle, (flow.power[0] - circuit.scheduled).imag
     return np.clip(1, limits.v_min, limits.v_max), circuit.idle_angle_rad, np.zeros(circuit.size)
 

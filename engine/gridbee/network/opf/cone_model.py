@@ -82,7 +82,7 @@ def lower_bound(program: Program, objective: Expression, limit_s: float) -> floa
 
 
 def _between(program: Program, name: str, w: Expression, low: Floats, high: Floats) -> Expression:
-    """`w` times any factor from `low` to `high`."""
+    """An expression that may take any value from `w * low` to `w * high`."""
     rows = np.flatnonzero(low < high)
     above_low = program.variable(name, 0, math.inf, (high - low)[rows] / 2)
     program.constrain(f"{name} range", above_low - pick(w, rows) * (high - low)[rows], -math.inf, 0)

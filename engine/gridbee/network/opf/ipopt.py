@@ -22,8 +22,8 @@ USUAL = {
     "bound_relax_factor": 1e-10,
     "max_iter": 200,
     "mu_strategy": "adaptive",
-    "mu_oracle": "probing",  # Mehrotra's rule: a third fewer iterations than the default here
-    "corrector_type": "affine",  # and his corrector, for a quarter fewer again
+    "mu_oracle": "probing",  # Mehrotra's rule, which takes a third fewer iterations than the default here
+    "corrector_type": "affine",  # Mehrotra's corrector, which saves another quarter of the iterations
     "constr_mult_init_max": 0,
     "fast_step_computation": "yes",
     # For matrices as small as a power network's, MUMPS spends longer on its preparations than they save.
@@ -34,7 +34,7 @@ USUAL = {
     "min_refinement_steps": 0,
 }
 CAREFUL_STEPS = {"corrector_type": "none", "constr_mult_init_max": 1000, "fast_step_computation": "no"}
-"""IPOPT's own defaults, in place of the short cuts above."""
+"""IPOPT's own defaults, in place of the faster options above."""
 LARGE = {**CAREFUL_STEPS, "mu_oracle": "quality-function", "mumps_pivtol": 1e-10}
 """For large programs, where stricter pivoting would cause much fill-in whenever the limits are hard to meet."""
 CAUTIOUS = {

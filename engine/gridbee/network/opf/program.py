@@ -154,7 +154,7 @@ class Program:
         return symbol
 
     def minimise(self, objective: Expression, once: Mapping[str, object] | None = None) -> None:
-        """Complete the program. One that will be solved only `once` is built quickly, with these IPOPT options."""
+        """Set the objective and build the solver. With IPOPT options for solving only `once`, it builds faster."""
         equations = {
             "x": ca.vertcat(*self._variables.columns),
             "p": ca.vertcat(*self._parameters.columns),

@@ -91,7 +91,7 @@ class BatchFlow:
             end_shunt=np.asarray((links.g_pu + 1j * links.b_pu) / 2, complex),
         )
         # Beside a very small impedance, rounding alone leaves more mismatch than the usual tolerance.
-        # A low-voltage grid carries so little that it needs a tighter one.
+        # A low-voltage grid carries so little power that it needs a tighter tolerance.
         wanted_pu = TOLERANCE_PU * float(np.clip(abs(circuit.scheduled).sum(), 1e-3, 1))
         self._tolerance_pu = max(wanted_pu, 1e-15 * float(np.linalg.norm(self._network.series)))
         self.base = self._solve(np.empty((0, 2), np.int64), np.empty((1, 0)), np.arange(len(links)))

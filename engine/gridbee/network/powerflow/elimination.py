@@ -1,4 +1,4 @@
-"""The order in which to eliminate a sparse matrix's rows, and where each step writes. Worked out once a network."""
+"""The order in which to eliminate a sparse matrix's rows, and where each step writes. It is planned only once."""
 
 import heapq
 from typing import NamedTuple

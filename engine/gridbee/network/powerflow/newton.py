@@ -26,7 +26,7 @@ Block: TypeAlias = tuple[Pair, Pair]
 
 PQ, PV = int(BusKind.PQ), int(BusKind.PV)
 V_SET, SHUNT_G, SHUNT_B, ADDED_Q, RATIO, SHIFT_RAD, IN_SERVICE = range(7)  # the columns of `Pack.settings`
-MISMATCH, UNSOLVED, ITERATING = range(3)  # those of `Pack.progress`: a sum of squares, and two flags
+MISMATCH, UNSOLVED, ITERATING = range(3)  # the columns of `Pack.progress`: a sum of squares, and two flags
 MAX_ITERATIONS = 20
 QUICK_ITERATIONS = 8
 QUICK_FACTORISATIONS = 1, 4, 6  # a fixed schedule, since one that adapted would let a lane affect the others
@@ -191,7 +191,7 @@ def _drawn_by_shunt(pack: Pack, node: int) -> Pair:
 
 @inlined
 def _linearise(network: Network, link_blocks: Ints, pack: Pack) -> None:
-    """The Jacobian, from the powers just found."""
+    """Build the Jacobian from the powers that `_powers` has just computed."""
     jacobian, nothing = pack.jacobian, (broadcast(0.0), broadcast(0.0))
     for block in range(len(jacobian)):
         _put_block(jacobian, block, (nothing, nothing))

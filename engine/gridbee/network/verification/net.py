@@ -107,7 +107,7 @@ def _add_banks(net: Any, grid: Grid, bus_index: Ints) -> None:
 
 
 def _indices(ids: tuple[Id, ...]) -> Ints:
-    """The user's own numbers where pandapower can take them."""
+    """pandapower's indices are the user's own ids if those are small whole numbers, and otherwise count from 0."""
     usable = all(isinstance(key, int) and 0 <= key < _LARGEST_INDEX for key in ids)
     return np.array(ids if usable else range(len(ids)), dtype=np.int64)
 

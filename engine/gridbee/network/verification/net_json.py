@@ -57,7 +57,7 @@ def _patched(name: str, own: pd.DataFrame, new: pd.DataFrame, changes: pd.DataFr
     added = new.index.difference(own.index)
     table = own.reindex([*own.index, *added]).astype(object)
     stated_types = entry.get("dtype")
-    # A workbook states no types, and pandapower needs its flags and indices to have theirs.
+    # A workbook stores no column types, but pandapower needs boolean flags and integer indices.
     types = dict(stated_types) if isinstance(stated_types, dict) else {}
     for column in new:
         rows, default = changes.index[changes[column]], DEFAULTS[name].get(column)

@@ -94,7 +94,7 @@ class Editor:
                 self._set_power(name, at, row)
 
     def _set_power(self, name: str, at: int, row: int) -> None:
-        """The element keeps its `scaling`, unless that is 0."""
+        """Write a power into an element. It keeps its `scaling`, unless that is 0."""
         table, new, old = self._net[name], self._grid.generators, self._was.generators
         sign, was_off = -1 if name in ("load", "storage") else 1, table.at[at, "scaling"] == 0
         if was_off:

@@ -14,7 +14,7 @@ from gridbee.network.opf.program import Bounds, Expression, Program, pick
 
 
 class CostCurves:
-    """A curve for each generator, over its `limits` in MW or in MVAr. A cost of None is no cost."""
+    """A curve for each generator, over its `limits` in MW or in MVAr. A cost of None is zero."""
 
     def __init__(self, name: str, costs: Sequence[Cost | None], limits: Bounds, start: Floats) -> None:
         self._name, self._start, self._least = name, start, limits[0]

@@ -14,7 +14,7 @@ from gridbee.problems.solving import checked_result
 def try_devices(
     case: CaseLike, devices: list[DeviceFields], scenario: ScenarioLike, watcher: Watcher | None = None
 ) -> FactsResult:
-    """The optimal power flow around these devices, which also chooses any setting that is left out."""
+    """Solve the optimal power flow with these devices. It also chooses any setting that is left out."""
     return checked_result(build_problem("facts", load(case), scenario), {"devices": devices})
 
 

@@ -15,7 +15,7 @@ from gridbee.network.opf.cone_model import ControlRanges, add_cone_flow, lower_b
 from gridbee.network.opf.program import Bounds, Expression, Point, Program, pick, scatter
 from gridbee.network.sharing import share
 from gridbee.problems.facts.capability import convex_part
-from gridbee.problems.facts.costs import BusKind, CostCurves
+from gridbee.problems.facts.costs import CostCurves
 from gridbee.problems.facts.scenario import DEFAULT_PRICE_PER_MWH
 
 _MAX_NAMED = 6
@@ -23,7 +23,7 @@ _MAX_NAMED = 6
 
 @dataclass(frozen=True, eq=False)
 class Output:
-    """Per unit, for each running generator. `q` is 0 for one whose Q is modelled only as part of its node's."""
+    """Per unit, for each running generator. `q` is 0 for a generator without a Q variable of its own."""
 
     p: Expression
     q: Expression
@@ -134,7 +134,7 @@ class Generation:
         return float((buses.p_mw - buses.injected_mw)[circuit.node_of_bus != DE_ENERGISED].sum())
 
     def lower_bound_per_h(self, with_devices: bool, limit_s: float) -> float | None:
-        """The cost over the cone relaxation, with any devices taken as free and capability curves left out.
+        """The least cost in the cone relaxation, in which devices cost nothing and capability curves are left out.
 
         None unless the costs are convex and of active power alone, and no TCSC regulates.
         """

@@ -37,7 +37,7 @@ from gridbee.problems.solving import Attempt, verified_result
 
 AUTO_LIMIT_S = 35
 EXACT_LIMIT_S = 300
-SETS_A_SECOND_AND_NODE = 600  # a cautious figure, so that what counts as affordable does not depend on the machine
+SETS_TIMES_NODES_PER_S = 600  # a low, fixed rate, so that the choice to enumerate does not depend on the machine
 
 # Each candidate is an optimal power flow, so populations are small.
 _SMALL_COLONY = {"n": 6, "m": 4, "e": 1, "nep": 10, "nsp": 4}
@@ -98,7 +98,7 @@ class Facts(Problem[Grid, FactsScenario]):
         placer = self._local_search(self.scenario.device_limit, effort, EXACT_LIMIT_S)
         if placer.stopped or placer.is_infeasible_everywhere or not len(self._sizer.sites):
             return self._claim(placer, effort, Status.BEST_FOUND if placer.stopped else Status.LOCAL_OPTIMUM)
-        sets_in_time = effort.clock.limit_s * SETS_A_SECOND_AND_NODE / self.circuit.size
+        sets_in_time = effort.clock.limit_s * SETS_TIMES_NODES_PER_S / self.circuit.size
         affordable = int(min(placer.budget.limit, sets_in_time, 1e6))
         if (sets := placer.sets_left(affordable)) is None:
             note = (

@@ -124,7 +124,7 @@ class FactsScenario(TransmissionScenario):
 
 @dataclass(frozen=True, kw_only=True)
 class Device(Options):
-    """Without a setting, the optimal power flow chooses one."""
+    """One device of a solution. If it has no setting, the optimal power flow chooses one."""
 
     type: DeviceType
     bus: Id | None = None

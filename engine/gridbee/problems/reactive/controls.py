@@ -24,9 +24,9 @@ class ReactiveControls:
     circuit: Circuit
     v_nodes: Ints
     tap_rows: Ints
-    shunt_rows: Ints  # of the buses
+    shunt_rows: Ints  # rows of the bus table
     bank_rows: Ints
-    inverter_rows: Ints  # of the generators
+    inverter_rows: Ints  # rows of the generator table
     lower: Floats
     upper: Floats
     step: Floats

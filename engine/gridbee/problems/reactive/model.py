@@ -85,9 +85,9 @@ class ReactiveModel:
 
 
 def least_loss_mw(controls: ReactiveControls, limit_s: float) -> float | None:
-    """A lower bound from the cone relaxation, which holds with any steps."""
+    """A lower bound on the loss from the cone relaxation. It ignores the steps, so it holds for any step size."""
     circuit, program = controls.circuit, Program()
-    if len(circuit.regulating_links):  # the relaxation has no variable reactance
+    if len(circuit.regulating_links):  # the relaxation cannot model a variable reactance
         return None
     ends = np.stack([controls.lower, controls.upper])
 
@@ -109,7 +109,7 @@ def least_loss_mw(controls: ReactiveControls, limit_s: float) -> float | None:
 
 
 def _generated_p(program: Program, circuit: Circuit, limits: CircuitLimits) -> Expression:
-    """Active power is fixed, except at the slacks."""
+    """Each node's generated active power, which is a variable at the slacks and fixed elsewhere."""
     slacks = np.flatnonzero(circuit.kind == BusKind.SLACK)
     start = circuit.sum_units(circuit.units.p_mw) / BASE_MVA
     p = program.limited_variable("p", limits.p_min[slacks], limits.p_max[slacks], start[slacks])

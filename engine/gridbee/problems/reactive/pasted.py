@@ -1,4 +1,4 @@
-"""Reactive settings pasted as JSON, or a line each as papers print them: "V1 1.06", "T4-18 0.98", "Qc18 7.2"."""
+"""Reactive settings pasted as JSON, or one to a line as papers print them: "V1 1.06", "T4-18 0.98", "Qc18 7.2"."""
 
 import re
 

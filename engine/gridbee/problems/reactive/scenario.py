@@ -113,10 +113,12 @@ class ReactiveSolution(Options):
     shunt_mvar: Mapping[Id, float] = field(default_factory=dict)  # by bus, with all its banks
     tap_position: Mapping[Id, float] = field(default_factory=dict)  # in place of a ratio
     bank_step: Mapping[Id, float] = field(default_factory=dict)
-    generator_q_mvar: Mapping[Id, float] = field(default_factory=dict)  # of inverters and flexible loads, as output
+    generator_q_mvar: Mapping[Id, float] = field(
+        default_factory=dict
+    )  # by inverter or flexible load; positive is fed in
 
     def to_json(self) -> Solution:
-        """The first three fields are always there, and the others where they are used."""
+        """The first three fields are always included, and the others only if they are not empty."""
         return cast(Solution, {name: own for at, (name, own) in enumerate(self.to_dict().items()) if own or at < 3})
 
     def validate(self) -> None:

@@ -54,7 +54,7 @@ class Allocation:
         return self.violation, self.total_per_h
 
     def beats(self, other: "Allocation") -> bool:
-        """Better by more than rounding."""
+        """Whether this allocation is better by more than a rounding error."""
         if self.feasible:
             return self.total_per_h < other.total_per_h - WORTHWHILE_PER_H
         return self.violation < other.violation - WORTHWHILE_VIOLATION
@@ -141,7 +141,7 @@ class Sizer:
         return allocation
 
     def _solve(self, chosen: tuple[int, ...], settings: Floats, prorated: bool = False) -> Allocation:
-        """IPOPT is slow to give up on limits that cannot be met, so a doubtful set is solved with soft ones first."""
+        """IPOPT is slow to detect infeasibility, so a set that may be infeasible is solved with soft limits first."""
         given = self._spread(chosen, settings)
         least = self.sites.shares(np.nan_to_num(given))
         bounds = device_bounds(least, np.where(np.isnan(given), self.sites.ends != 0, least))
@@ -187,7 +187,7 @@ class Sizer:
 
     @cached_property
     def _discount_per_h(self) -> Floats:
-        """How much less a full-size device costs than its first MVAr suggests."""
+        """What a full-size device saves against the price of its first kVAr, since the price falls with size."""
         catalogue, discount = self.sites.catalogue, np.zeros_like(self.sites.ends)
         for number, site in enumerate(self.sites.all):
             if site.type == "svc" or catalogue.uses_rating(site):

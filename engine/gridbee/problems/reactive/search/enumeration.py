@@ -45,7 +45,7 @@ def score(search: ReactiveSearch, population: Floats, budget: Budget[Floats]) ->
 
 
 def try_every_combination(controls: ReactiveControls, search: ReactiveSearch, effort: Effort) -> Answer:
-    """A proof of the optimum or of infeasibility, unless the time runs out."""
+    """Solve every combination, which proves the optimum or infeasibility unless the time runs out."""
     moving, total = np.flatnonzero(controls.movable), round(count_combinations(controls))
     budget = Budget(search.start[0], total, effort.clock)
     while not (budget.evaluations and budget.is_spent):

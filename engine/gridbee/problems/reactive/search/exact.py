@@ -20,7 +20,7 @@ from gridbee.problems.reactive.types import Diagnosis, SearchDetails
 ROUNDS = 20  # with more stepped controls than this, each round fixes several
 MAX_SINGLE_STEPS = 24
 ON_STEP = 1e-4  # a setting within this share of a step counts as being on it
-MAX_BRANCHED = 8  # stepped controls; with more, branch and bound would rarely finish
+MAX_BRANCHED = 8  # with more stepped controls than this, branch and bound would rarely finish
 BRANCHING_SOLVES = 120
 
 
@@ -67,7 +67,7 @@ class Rounding:
         return found if found.point.converged else None
 
     def onto_steps(self, relaxed: ReactivePoint, thorough: bool = True) -> ReactivePoint | None:
-        """The better of rounding all at once and fixing a few at a time, improved by single steps."""
+        """Round all controls at once, and also a few at a time. Then improve the better result by single steps."""
         if not len(self._stepped):
             return relaxed
         if self._budget.is_spent:
