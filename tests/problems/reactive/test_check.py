@@ -26,6 +26,11 @@ def test_controls_off_their_range_or_steps_are_violations():
     assert {item for item in found if item[0][:3] in ("tap", "shu")} == {("tap", 8), ("tap step", 9), ("shunt", 4)}
 
 
+def test_a_fixed_tap_may_not_move():
+    result = gridbee.check("reactive", "ieee14", {"tap_ratio": {8: 0.97, 9: 0.969}}, {"fix": ["taps"]})
+    assert [(item.element, item.limit) for item in result.violations if item.kind == "tap"] == [(8, 0.978)]
+
+
 def test_the_solved_case_has_the_answers_loss():
     result = gridbee.solve("reactive", "ieee14", {"outages": [7]})
     solved = build_problem("reactive", gridbee.load("ieee14"), result.scenario).solved_case(result.solution)
