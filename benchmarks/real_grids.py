@@ -155,6 +155,9 @@ def faults_of(run: dict[str, Any], upload: Path, export: Path) -> list[str]:
     tolerated = broken_before if run["scenario"]["existing_violations"] == "tolerate" else None
     if run["problem"] == "reconfiguration" and "their own limits are not enforced" in " ".join(run["notes"]):
         tolerated = {*(tolerated or ()), *((table, row) for table in ("gen", "ext_grid") for row in net[table].index)}
+    if tolerated:  # A transformer that takes a TCSC is replaced by a new row, which is named after the old one.
+        names = {f"trafo {row}" for table, row in tolerated if table == "trafo" and not net.trafo.in_service[row]}
+        tolerated |= {("trafo", row) for row in net.trafo.index[net.trafo.name.isin(names)]}
     positions = net.trafo.tap_pos.dropna().astype(float)
     is_worse = broken_before == set() and run["problem"] != "facts" and loss_mw(net) > loss_mw(present) + 1e-7
     checks = {
