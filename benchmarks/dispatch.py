@@ -73,10 +73,10 @@ def growth() -> None:
     print(f"\n{'units':>6}{'us a bees evaluation':>22}{'ns a unit':>11}{'exact, s':>10}  status")
     for copies in COPIES:
         fleet = copies_of(gridbee.load("ed40"), copies)
-        landscape, times = build_problem("dispatch", fleet).search_problem(guided=True), []
+        search_problem, times = build_problem("dispatch", fleet).search_problem(guided=True), []
         for seed in range(3):
             started = time.process_time()
-            optimize("bees", landscape, budget=GROWTH_BUDGET, seed=seed)
+            optimize("bees", search_problem, budget=GROWTH_BUDGET, seed=seed)
             times.append(1e6 * (time.process_time() - started) / GROWTH_BUDGET)
         exact, units = gridbee.solve("dispatch", fleet, method="exact"), len(fleet.units)
         print(f"{units:6}{min(times):22.1f}{1000 * min(times) / units:11.0f}{exact.seconds:10.2f}  {exact.status}")

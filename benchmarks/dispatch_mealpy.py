@@ -39,9 +39,9 @@ def theirs(fleet: Fleet, method: str, seed: int) -> list[float]:
 def ours(fleet: Fleet, method: str, moves: str, seed: int) -> list[float]:
     problem, guided = build_problem("dispatch", fleet), moves == "guided"
     problem.warm_up(method)
-    landscape, parameters = problem.search_problem(guided), problem.parameters(method, None, guided)
+    search_problem, parameters = problem.search_problem(guided), problem.parameters(method, None, guided)
     started = time.process_time()
-    outcome = optimize(method, landscape, budget=BUDGET, seed=seed, parameters=parameters)
+    outcome = optimize(method, search_problem, budget=BUDGET, seed=seed, parameters=parameters)
     seconds = time.process_time() - started
     verdict = problem.verify(problem.answer(outcome.best, guided))
     assert not verdict.violations

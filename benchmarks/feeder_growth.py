@@ -24,7 +24,7 @@ def tied_copies(copies: int) -> Grid:
     return with_ties(stacked([gridbee.load("feeder136")] * copies), ties)
 
 
-def measure(copies: int) -> None:
+def score(copies: int) -> None:
     started = time.perf_counter()
     grid = tied_copies(copies)
     result = gridbee.solve("reconfiguration", grid)
@@ -38,7 +38,7 @@ def measure(copies: int) -> None:
 
 if __name__ == "__main__":
     if len(sys.argv) > 1:
-        measure(int(sys.argv[1]))
+        score(int(sys.argv[1]))
     else:
         for count in COPIES:
             subprocess.run([sys.executable, __file__, str(count)], check=True)

@@ -21,9 +21,9 @@ BEST_KNOWN_KW = {
 
 
 def trials(size: int, seeds: int, preset: str | None = None, **request: object) -> str:
-    posed = build_problem("reconfiguration", gridbee.load(f"feeder{size}"))
+    problem = build_problem("reconfiguration", gridbee.load(f"feeder{size}"))
     parameters = {"preset": preset} if preset else None
-    tried = [attempt(posed, Request.of({"seed": seed, **request}), parameters) for seed in range(seeds)]
+    tried = [attempt(problem, Request.of({"seed": seed, **request}), parameters) for seed in range(seeds)]
     hits = sum(one.answer.objective < BEST_KNOWN_KW[size] + 1e-3 for one in tried)
     seconds = [one.seconds for one in tried]
     worst_kw = max(one.answer.objective for one in tried)

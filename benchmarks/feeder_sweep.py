@@ -56,17 +56,17 @@ def peer_batch(grid: Grid, closed: Any, method: Any) -> Callable[[], Any]:
 
 def main() -> None:
     grid = gridbee.load("feeder33")
-    gear = build_problem("reconfiguration", grid).gear
-    every = np.concatenate(list(configurations(gear)))
+    model = build_problem("reconfiguration", grid).model
+    every = np.concatenate(list(configurations(model)))
     # The peer spends its whole iteration limit on a configuration without a solution, so those are left out.
-    solvable = every[np.isfinite(gear.measure(every)[:, 0])]
+    solvable = every[np.isfinite(model.score(every)[:, 0])]
     closed = np.random.default_rng(0).permutation(solvable)[:SAMPLE]
-    ours_us = 1e6 * best_time_s(lambda: gear.measure(closed)) / SAMPLE
+    ours_us = 1e6 * best_time_s(lambda: model.score(closed)) / SAMPLE
     print(f"{'Gridbee sweep':40}{ours_us:10.2f} us each")
     for method in (pgm.CalculationMethod.newton_raphson, pgm.CalculationMethod.iterative_current):
         batch = peer_batch(grid, closed, method)
         flows = batch()
-        error = abs((flows["p_from"] + flows["p_to"]).sum(axis=1) / 1000 / gear.measure(closed)[:, 0] - 1).max()
+        error = abs((flows["p_from"] + flows["p_to"]).sum(axis=1) / 1000 / model.score(closed)[:, 0] - 1).max()
         peer_us = 1e6 * best_time_s(batch, 3) / SAMPLE
         ratio = f"{peer_us / ours_us:.0f} times as long; losses agree to {error:.0e}"
         print(f"{'power-grid-model, ' + method.name:40}{peer_us:10.2f} us each, {ratio}")

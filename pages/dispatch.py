@@ -30,8 +30,8 @@ with page("Economic dispatch"):
         if warning:
             st.warning(warning)
         scenario = pick_scenario(case, fleet)
-        posed = build_problem("dispatch", fleet, scenario)
-        solved = optimize_button(posed, pick_method(posed), "Finds the cheapest outputs that meet the demand.")
+        problem = build_problem("dispatch", fleet, scenario)
+        solved = optimize_button(problem, pick_method(problem), "Finds the cheapest outputs that meet the demand.")
         answer = None if solved is None or solved.is_stale else solved.result
         show_dispatch(fleet, scenario.apply(fleet).demand_mw, answer)
     lazy_tabs(

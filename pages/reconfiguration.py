@@ -33,8 +33,10 @@ def details_tab(case: Grid, shown: ReconfigurationResult) -> None:
 with page("Feeder reconfiguration"):
     case = edit_ties(pick_case("reconfiguration", "feeder33"))
     scenario = pick_scenario(case)
-    posed = build_problem("reconfiguration", case, scenario)
-    solved = optimize_button(posed, pick_method(posed), "Finds the switches to open for the least loss within limits.")
+    problem = build_problem("reconfiguration", case, scenario)
+    solved = optimize_button(
+        problem, pick_method(problem), "Finds the switches to open for the least loss within limits."
+    )
     offer_every_line(solved)
     shown = show_feeder(case, scenario, solved)
     answer = (case, shown) if solved is None else (solved.case, solved.result)

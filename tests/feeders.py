@@ -7,6 +7,8 @@ import numpy as np
 
 from gridbee.model.elements import Branches, Buses, BusKind, Generators
 from gridbee.model.grid import Grid
+from gridbee.network.powerflow import sweep
+from gridbee.network.powerflow.feeder_flow import solve_feeder
 from gridbee.network.verification.power_flow import power_flows
 
 
@@ -72,17 +74,17 @@ def radial_configurations(grid):
             yield closed
 
 
-def lit_trees(grid):
-    """Every way to supply some of the buses without a loop. Between dark buses, switches stay as they are."""
+def energised_trees(grid):
+    """Every way to supply some of the buses without a loop. Between de-energised buses, switches stay as they are."""
     branches, seen = grid.branches, set()
     for states in product((False, True), repeat=int(branches.switchable.sum())):
         closed = branches.closed.copy()
         closed[branches.switchable] = states
         graph = graph_of(grid, closed)
-        lit_nodes = nx.node_connected_component(graph, -1)
-        lit = grid.is_source | np.isin(np.arange(len(grid.buses)), list(lit_nodes))
-        closed = np.where(lit[branches.from_bus] | lit[branches.to_bus], closed, branches.closed)
-        if closed.tobytes() not in seen and nx.is_tree(graph.subgraph(lit_nodes)):
+        energised_nodes = nx.node_connected_component(graph, -1)
+        energised = grid.is_source | np.isin(np.arange(len(grid.buses)), list(energised_nodes))
+        closed = np.where(energised[branches.from_bus] | energised[branches.to_bus], closed, branches.closed)
+        if closed.tobytes() not in seen and nx.is_tree(graph.subgraph(energised_nodes)):
             seen.add(closed.tobytes())
             yield closed
 
@@ -99,3 +101,14 @@ def operations(grid, state):
 def four_objectives(grid, state, rating_mva=3.3):
     shares = state.flow_mva[state.grid.branches.closed] / rating_mva
     return np.array([1000 * state.loss_mw, shares.var(), abs(state.v_pu - 1).max(), operations(grid, state)])
+
+
+def swept_voltages_pu(model, closed):
+    """The sweep's voltages for a radial configuration. They are NaN where there is no supply or no convergence."""
+    v_pu = np.where(model.grid.is_source, model.network.buses["v_set"], np.nan)
+    nodes, totals, _ = model.scratch()
+    for head in model.network.heads.tolist():
+        end = solve_feeder(model.network, closed, head, nodes, totals[0])
+        if end > 0 and totals[0, sweep.VIOLATION] < sweep.DIVERGED:
+            v_pu[nodes["bus"][1:end]] = np.sqrt(nodes["v_squared"][1:end]) * nodes["scale"][1:end]
+    return v_pu

@@ -74,7 +74,7 @@ def test_from_the_optimum_to_a_plan_a_front_and_outages(page, address):
     expect(page.get_by_text("Click a point")).to_be_visible()
     settle(page)
     click_point(page, "Front", 0, chart=1)
-    expect(button(page, "Take it to the main diagram")).to_be_visible()
+    expect(button(page, "Show it in the main diagram")).to_be_visible()
 
     open_tab(page, "Outages")
     button(page, "Restore after every single outage").click()

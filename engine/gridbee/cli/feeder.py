@@ -1,4 +1,4 @@
-"""`gridbee plan`, `pareto`, `operations` and `restoration`: the decisions around a feeder's optimum."""
+"""`gridbee plan`, `pareto`, `operations` and `restoration`: the studies around a feeder's optimum."""
 
 from collections.abc import Callable
 from pathlib import Path

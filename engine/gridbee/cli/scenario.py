@@ -142,7 +142,7 @@ def _scenario(chosen: Json) -> Json:
     if "switchable" in chosen:
         chosen["switchable"] = ",".join(chosen["switchable"])
     if "profile" in chosen:
-        from gridbee.problems.reconfiguration.profile_file import load_profile
+        from gridbee.problems.reconfiguration.profiles import load_profile
 
         chosen["profile"] = load_profile(chosen["profile"])
     return from_file | settings | chosen

@@ -43,7 +43,7 @@ class Fuels(Elements):
         return np.asarray(self.a[rows] + self.b[rows] * p_mw + self.c[rows] * p_mw**2 + ripple)
 
     def valve_points(self, row: int) -> Floats:
-        """The outputs at which the ripple is zero."""
+        """The outputs at which the valve-point term is zero."""
         if self.e[row] == 0 or self.f[row] == 0:
             return np.empty(0)
         return np.arange(self.p_min[row], self.p_max[row], math.pi / abs(self.f[row]))
@@ -142,7 +142,7 @@ class Fleet:
         return np.asarray((p_mw @ self.losses.b * p_mw).sum(axis=-1) + p_mw @ self.losses.b0 + self.losses.b00)
 
     def delivered_share(self, p_mw: Floats) -> Floats:
-        """How much of each unit's next MW reaches the load."""
+        """The share of each unit's next MW that reaches the load, which is the inverse of its penalty factor."""
         if self.losses is None:
             return np.ones_like(p_mw)
         return np.asarray(1 - 2 * p_mw @ self.losses.b - self.losses.b0)

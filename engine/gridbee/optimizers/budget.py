@@ -20,6 +20,7 @@ class Budget(Generic[CandidateT]):
         self.limit, self.clock = limit or UNLIMITED, clock or Clock()
         self.evaluations = 0
         self.reserve = 0  # These evaluations are kept back for a later stage.
+        self.shows_objective = True  # A search clears this if its objective would mean nothing to the user.
         self.best, self.objective, self.violation = first, math.inf, math.inf
         self.history: list[tuple[int, float]] = []  # Each improvement adds (evaluations, best objective).
         self._last_solve_s = self._reserve_s = 0.0
@@ -76,4 +77,5 @@ class Budget(Generic[CandidateT]):
 
     def report(self, share: float, message: str = "", lower_bound: float | None = None) -> None:
         """Tell the clock's watcher how far the run is, from 0 to 1."""
-        self.clock.report(share, self.objective if self.is_feasible else None, lower_bound, message)
+        shown = self.objective if self.is_feasible and self.shows_objective else None
+        self.clock.report(share, shown, lower_bound, message)

@@ -21,7 +21,7 @@ _NO_ZONES = pd.DataFrame({"unit": [], "low": [], "high": []})
 
 
 def edit_fleet(case: Fleet) -> tuple[Fleet, str]:
-    """The case as edited. While the edits have a fault, the case itself and a message that says so."""
+    """The edited fleet and no warning. If the edits have an error, the unedited fleet and a warning."""
     key, frames = digest(case), fleet_tables(case)
     units_tab, zones_tab, losses_tab = st.tabs(["Units", "Prohibited zones", "Losses"])
     with units_tab:
@@ -38,10 +38,10 @@ def edit_fleet(case: Fleet) -> tuple[Fleet, str]:
                 fleet = fleet_from_tables(case.name, tables | {"losses": _edited_losses(case, fleet.units.ids, key)})
     except InputError as error:
         st.error(plain(error))
-        return case, "The edited tables have a fault, shown under them. Until it is corrected, the edits are not used."
+        return case, "The edited tables have an error, shown under them. Until it is corrected, the edits are not used."
     edited = replace(fleet, demand_mw=case.demand_mw, assumptions=case.assumptions)
     if digest(edited) != key:
-        st.caption("The edits are in use. A link does not carry them; a saved run does.")
+        st.caption("The edits are in use. A saved run includes them, but a link to this page does not.")
     return edited, ""
 
 

@@ -13,11 +13,11 @@ from pages.parts.link import linked, put_in_link
 
 ONE_HOUR, SEVERAL_HOURS = "One hour", "Several hours"
 _SAMPLE_SHAPE = (1.0, 0.97, 0.92, 0.88, 0.9, 0.96)
-_SLIDER_MARGIN = 0.05  # beyond what the units can give, so that one can see what binds
+_SLIDER_MARGIN = 0.05  # the slider goes beyond the fleet's range, so that a user can see which limits bind
 
 
 def pick_scenario(case: Fleet, edited: Fleet) -> DispatchScenario:
-    """The widgets belong to `case`, and so survive edits to its units."""
+    """The widgets are keyed by the unedited `case`, so their values survive edits to its units."""
     least, most = case.deliverable_mw
     own = case.demand_mw or (float(max(0, round((least + most) / 2))),)
     key = digest(case)

@@ -1,4 +1,4 @@
-"""A dispatch's figures and charts, and the tabs that ask more of the fleet."""
+"""A dispatch's figures and charts, and the tabs of the dispatch page."""
 
 from dataclasses import replace
 
@@ -28,12 +28,12 @@ from pages.parts.text import plain, show_table
 
 
 def show_dispatch(fleet: Fleet, demand_mw: tuple[float, ...], answer: DispatchResult | None) -> None:
-    """Without an answer, the fleet's limits or the demand curve alone."""
+    """Without an answer, only the fleet's limits or the demand curve are drawn."""
     schedule = None if answer is None else schedule_of(answer)
     if answer is not None and answer.feasible:
         _show_figures(answer)
     elif answer is not None:
-        st.caption("The nearest miss:")
+        st.caption("This is the dispatch with the least violation.")
     show_chart(outputs_chart(fleet, schedule) if len(demand_mw) == 1 else schedule_chart(fleet, demand_mw, schedule))
 
 
@@ -47,13 +47,11 @@ def _show_figures(result: DispatchResult) -> None:
         marginal,
         "Marginal cost" if is_one_hour else "Highest marginal cost",
         f"{max(prices):,.3f} $/MWh" if prices else "none",
-        "What a little more demand would cost, from the cheapest unit that is free to give it. "
+        "What a little more demand would cost, from the cheapest unit that can raise its output. "
         "Just below a valve point it can be near zero, or negative.",
     )
     share = "no bound" if result.gap is None else f"{100 * result.gap:.3f} %"
-    _metric(
-        gap, "Gap", share, "The most that the cost can be above the optimum. The methods auto and exact give a bound."
-    )
+    _metric(gap, "Gap", share, "The most that the cost can be above the optimum. Only auto and exact give a bound.")
 
 
 def _metric(cell: DeltaGenerator, label: str, value: str, meaning: str | None = None) -> None:
@@ -89,7 +87,7 @@ def curves_tab(fleet: Fleet, answer: DispatchResult | None) -> None:
 
 
 def demand_tab(fleet: Fleet, scenario: DispatchScenario) -> None:
-    st.caption("One hour's least cost at every demand that the units can meet. A break is a demand that they cannot.")
+    st.caption("One hour's least cost at every demand that the units can meet. Gaps mark demands that cannot be met.")
     finished = run_button("demands", "Trace the cost", cost_against_demand, fleet, replace(scenario, demand_mw=None))
     if finished is not None and not finished.is_stale:
         demand_mw = scenario.apply(fleet).demand_mw
@@ -115,24 +113,19 @@ def _show_check(fleet: Fleet, checked: DispatchResult, best: DispatchResult) -> 
     cost, imbalance, loss, distance = st.columns(4)
     imbalances, schedule = np.atleast_1d(checked.details["imbalance_mw"]), schedule_of(checked)
     _metric(cost, "True cost", f"{checked.objective:,.2f} {checked.unit}")
-    _metric(
-        imbalance,
-        "Imbalance",
-        f"{max(imbalances, key=abs):+,.6f} MW",
-        "Generation less demand and loss; the worst hour's.",
-    )
-    _metric(loss, "Its loss", f"{np.sum(checked.details['loss_mw']):,.3f} {'MW' if len(schedule) == 1 else 'MWh'}")
+    worst_mw = max(imbalances, key=abs)
+    _metric(imbalance, "Imbalance", f"{worst_mw:+,.6f} MW", "Generation less demand and loss, in the worst hour.")
+    _metric(loss, "Loss", f"{np.sum(checked.details['loss_mw']):,.3f} {'MW' if len(schedule) == 1 else 'MWh'}")
     if best.feasible and best.objective is not None and checked.objective is not None:
         target = "the optimum" if best.status == Status.PROVEN_OPTIMAL else "the best found"
         _metric(distance, f"From {target}", f"{checked.objective - best.objective:+,.2f} {best.unit}")
         cheaper = not checked.feasible and checked.objective < best.objective
-        why = " The pasted figures cost less, but break a limit." if cheaper else ""
+        why = " The pasted figures cost less, but violate a limit." if cheaper else ""
         st.caption(plain(f"{target.capitalize()} costs {best.objective:,.2f} {best.unit}.{why}"))
     else:
         st.caption(plain(f"No dispatch meets this demand: {best.status}."))
     if checked.violations:
-        show_table(pd.DataFrame({"Broken limit": [violation.message for violation in checked.violations]}))
+        show_table(pd.DataFrame({"Violation": [violation.message for violation in checked.violations]}))
     demand_mw = np.atleast_1d(checked.details["demand_mw"]).tolist()
-    show_chart(
-        outputs_chart(fleet, schedule) if len(schedule) == 1 else schedule_chart(fleet, demand_mw, schedule), "checked"
-    )
+    is_one_hour = len(schedule) == 1
+    show_chart(outputs_chart(fleet, schedule) if is_one_hour else schedule_chart(fleet, demand_mw, schedule), "checked")

@@ -1,4 +1,4 @@
-"""The tabs that turn a feeder's optimum into a decision: the plan, trade-offs and outages."""
+"""The tabs for the switching plan, the trade-offs and the outages."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -26,7 +26,7 @@ def plan_tab(case: Grid, scenario: ReconfigurationScenario, shown: Reconfigurati
     if not (shown.details["to_open"] or shown.details["to_close"]):
         st.caption("Optimize first, or switch by hand. The plan then leads from the initial state to the one shown.")
         return
-    st.caption("From the initial state to the one shown above. Each tie closes before a branch on its loop opens.")
+    st.caption("The plan leads to the state shown above. Each tie closes before a branch on its loop opens.")
     done = run_button("plan", "Make the plan", switching_plan, case, shown.solution, scenario)
     if done is not None and not done.is_stale:
         plan: Listing[PlanRow] = done.value
@@ -38,13 +38,9 @@ def plan_tab(case: Grid, scenario: ReconfigurationScenario, shown: Reconfigurati
 
 
 def trade_offs_tab(case: Grid, scenario: ReconfigurationScenario) -> None:
+    kinds = "Loss against operations", "All four objectives"
     question = st.radio(
-        "Trade-off",
-        ("Loss against operations", "All four objectives"),
-        horizontal=True,
-        label_visibility="collapsed",
-        key="trade-off",
-        persist_state="page",
+        "Trade-off", kinds, horizontal=True, label_visibility="collapsed", key="trade-off", persist_state="page"
     )
     if question == "Loss against operations":
         label = "Find the least loss for each number of operations"
@@ -74,17 +70,12 @@ def _show_points(
 
 def outages_tab(case: Grid, scenario: ReconfigurationScenario) -> None:
     st.caption(
-        "Each outage strikes the initial configuration. `feasible` means that what has supply is within limits, "
-        "apart from limits that were already broken, and that no less load is served than without switching. "
+        "Each outage starts from the initial configuration. `feasible` means that the energised network has no new "
+        "violation, and serves at least as much load as it would without switching. "
         "For outages of your own choice, take branches out under Limits and outages, and click Optimize."
     )
-    priority = st.radio(
-        "Serve the most load, and then with the least",
-        ("operations", "loss"),
-        horizontal=True,
-        key="then",
-        persist_state="page",
-    )
+    label = "After serving the most load, minimise"
+    priority = st.radio(label, ("operations", "loss"), horizontal=True, key="then", persist_state="page")
     scenario = replace(scenario, priority=priority, weights=(1, 0, 0, 0))  # type: ignore[arg-type]
     listing = _listing("outages", "Restore after every single outage", restoration_table, case, scenario)
     if listing is not None and listing.rows:

@@ -7,9 +7,8 @@ import streamlit as st
 from gridbee.figures.layout import layout_of
 from gridbee.model.grid import Grid
 from gridbee.problems.reconfiguration.decisions.figures import profile_chart
-from gridbee.problems.reconfiguration.example_profiles import example_profile
 from gridbee.problems.reconfiguration.figures import feeder_diagram
-from gridbee.problems.reconfiguration.profile_file import read_profile
+from gridbee.problems.reconfiguration.profiles import example_profile, read_profile
 from gridbee.problems.reconfiguration.scenario import Profile, ReconfigurationScenario
 from gridbee.studies.solve import solve
 from pages.parts.background import run_button
@@ -31,8 +30,8 @@ def profile_tab(case: Grid, scenario: ReconfigurationScenario) -> None:
         profile = _pick_profile()
         buses = pick_ids("Add solar at bus", case.buses, "solar")
         with st.container(horizontal=True):
-            size_kw = st.number_input("Solar at each, kW", 0.0, 1e7, 500.0, 100.0, key="solar_kw", bind="query-params")
-            price = st.number_input("Price of a MWh", 0.0, 1e7, 100.0, 10.0, key="price", bind="query-params")
+            size_kw = st.number_input("Solar per bus, kW", 0.0, 1e7, 500.0, 100.0, key="solar_kw", bind="query-params")
+            price = st.number_input("Price per MWh", 0.0, 1e7, 100.0, 10.0, key="price", bind="query-params")
     if profile is None:
         return
     with right:
@@ -43,7 +42,7 @@ def profile_tab(case: Grid, scenario: ReconfigurationScenario) -> None:
     done = run_button("profile", "Find the least energy loss", solve, *arguments, time_limit_s=limits().time_limit_s)
     if done is not None and not done.is_stale:
         show_answer(done.value)
-        st.caption("In the heaviest period")
+        st.caption("The diagram shows the heaviest period.")
         show_chart(feeder_diagram(case, done.value, remembered(layout_of, case)), "over-time")
         offer_what_if(case, done.value.solution)
         downloads_tab(case, done.value)
@@ -53,7 +52,7 @@ def _pick_profile() -> Profile | None:
     name = st.radio("Profile", [*_EXAMPLES, _OWN], horizontal=True, key="profile_of", bind="query-params")
     if name in _EXAMPLES:
         return remembered(example_profile, _EXAMPLES[name])
-    file = st.file_uploader("A table with the columns load and, if you like, solar and hours: a row a period")
+    file = st.file_uploader("A table of periods, with the column load and optionally solar and hours")
     with guarded():
         if file is not None:
             st.session_state["own_profile"] = remembered(read_profile, file.name, file.getvalue())

@@ -18,7 +18,7 @@ def pick_scenario(grid: Grid) -> ReconfigurationScenario:
 
 
 def offer_every_line(solved: Solved | None) -> None:
-    """One click solves again with every line switchable, where the answer says that few can move."""
+    """If the answer says that few lines can be switched, offer to solve again with every line switchable."""
     if solved is not None and not solved.is_stale and solved.result.details.get("can_switch_all"):
         st.button("Let every line switch", on_click=_solve_with_every_line)
 
@@ -39,27 +39,26 @@ def _switching(grid: Grid) -> dict[str, object]:
             "Switchable branches",
             list(_SCOPES),
             help="Transformers, bus couplers, parallel cables and the higher-voltage network stay as they are, "
-            "unless you free them below.",
+            "unless you list them below.",
             key="switchable",
             bind="query-params",
         )
-        freed = pick_ids(
-            "Freed branches", grid.branches, "free", help="They may change, even if they are supply equipment."
+        meaning = "These branches may change, even if they are supply equipment."
+        listed = pick_ids("Other switchable branches", grid.branches, "free", help=meaning)
+        locks = pick_ids("Locked branches", grid.branches, "lock", help="These branches stay as they are.")
+        max_switching = st.number_input(
+            "Maximum switching operations", 0, 10**6, None, 2, placeholder="no limit", key="most", bind="query-params"
         )
-        locks = pick_ids("Locked branches", grid.branches, "lock", help="They stay as they are.")
-        cap = st.number_input(
-            "Most switching operations", 0, 10**6, None, 2, placeholder="no limit", key="most", bind="query-params"
-        )
-    return {"switchable": [*_SCOPES[scope], *freed], "locks": locks, "max_switching": cap}
+    return {"switchable": [*_SCOPES[scope], *listed], "locks": locks, "max_switching": max_switching}
 
 
 def _objective() -> dict[str, object]:
     with st.sidebar.expander("Objective"):
         priority = st.radio(
-            "First of all, the least",
+            "Priority",
             ("loss", "operations"),
             horizontal=True,
-            help="After an outage, the load served comes before either.",
+            help="What to minimise first. After an outage, serving the most load comes before both.",
             key="first",
             bind="query-params",
         )
@@ -84,7 +83,7 @@ def _objective() -> dict[str, object]:
             1e5,
             None,
             placeholder="automatic",
-            help="For the balance only. Automatic is the case's largest rating, or 3.3 MVA if it has none.",
+            help="Used only in the load balance. Automatic is the case's largest rating, or 3.3 MVA if it has none.",
             key="rating",
             bind="query-params",
         )

@@ -18,7 +18,7 @@ _NO_TIES = "This feeder has no ties of its own. To reconfigure it, list one or m
 
 
 def edit_ties(case: Grid) -> Grid:
-    """In the sidebar; but on the page itself, and open, for a feeder that has none."""
+    """The editor is in the sidebar. For a feeder without ties, it is open on the page itself."""
     has_ties = case.loop_count > 0
     key = f"ties:{digest(case.buses.ids, case.branches.ids)}"
     if key not in st.session_state:  # an editor forgets its rows while it is off the screen
@@ -43,7 +43,7 @@ def edit_ties(case: Grid) -> Grid:
 
 
 def _linked_ties(case: Grid) -> pd.DataFrame:
-    """The link's ties belong to the case that the link named."""
+    """The ties in the page's link. They apply only to the case that the link names."""
     is_linked_case = st.session_state.setdefault("linked_feeder", case.name) == case.name
     try:
         ties = coerced(linked("ties") or [], tuple[Tie, ...], "ties") if is_linked_case else ()

@@ -30,12 +30,12 @@ _FIGURES: tuple[_Metric, ...] = (
 
 @dataclass
 class Configurations:
-    """The solution of each view that a visitor has for one case."""
+    """The initial, optimized and what-if solutions that a visitor has for one case."""
 
     case_key: str
     views: dict[str, Solution]
     shown: str = INITIAL
-    clicks: int = 0  # part of the chart's key, since an old selection would swallow a second click on a branch
+    clicks: int = 0  # in the chart's key, because a kept selection would hide a second click on the same branch
     labels: dict[str, Id] = field(default_factory=dict)
 
     def try_out(self, solution: Solution) -> None:
@@ -63,7 +63,7 @@ def checked(case: Grid, scenario: ReconfigurationScenario, solution: Solution) -
 
 
 def show_feeder(case: Grid, scenario: ReconfigurationScenario, solved: Solved | None) -> ReconfigurationResult:
-    """Returns the configuration on display, checked under the scenario as it is now."""
+    """Returns the configuration on display, checked under the present scenario."""
     own = configurations(case)
     if solved is not None and digest(solved.case.buses, solved.case.branches) == own.case_key:
         own.shown = OPTIMIZED if solved.is_new else own.shown
@@ -90,7 +90,7 @@ def show_configuration(case: Grid, scenario: ReconfigurationScenario, solution: 
 
 
 def offer_what_if(case: Grid, solution: Solution) -> None:
-    st.button("Take it to the main diagram", on_click=configurations(case).try_out, args=(solution,))
+    st.button("Show it in the main diagram", on_click=configurations(case).try_out, args=(solution,))
 
 
 def clicked_row(chart_state: Any, count: int) -> int | None:

@@ -5,20 +5,21 @@ import pytest
 
 import gridbee
 from gridbee.model.elements import BusKind, Generators, concatenated
+from gridbee.network.powerflow.sweep import DIVERGED
 from gridbee.network.verification.power_flow import power_flows
-from gridbee.problems.reconfiguration.evaluation import appraise_flow
+from gridbee.problems.reconfiguration.evaluation import evaluate_flow
 from gridbee.problems.reconfiguration.search import scoring, topology
 from gridbee.problems.registry import build_problem
-from tests.feeders import random_feeder
+from tests.feeders import random_feeder, swept_voltages_pu
 
 
-def random_configurations(gear, count):
+def random_configurations(model, count):
     """A walk of random exchanges, which ends far from the start."""
-    rng, closed, found = np.random.default_rng(1), gear.start.copy(), []
+    rng, closed, found = np.random.default_rng(1), model.start.copy(), []
     for _ in range(count):
         pairs = [
             (tie, branch)
-            for tie, loop in zip(gear.ties_of(closed), gear.loops_of(closed), strict=True)
+            for tie, loop in zip(model.ties_of(closed), model.loops_of(closed), strict=True)
             for branch in loop
         ]
         tie, branch = pairs[rng.integers(len(pairs))]
@@ -27,18 +28,18 @@ def random_configurations(gear, count):
     return np.array(found)
 
 
-def assert_agrees_with_pandapower(grid, load_scale=1.0):
-    posed = build_problem("reconfiguration", grid, {"load_scale": load_scale})
-    population = random_configurations(posed.gear, 12)
-    measures = posed.gear.measure(population)
-    states = list(power_flows([posed.setting.grid.with_branches(closed=closed) for closed in population]))
-    assert states.count(None) < len(states) / 2
-    for closed, row, state in zip(population, measures, states, strict=True):
+def assert_agrees_with_pandapower(grid, load_scale=1.0, unsolvable=0):
+    problem = build_problem("reconfiguration", grid, {"load_scale": load_scale})
+    population = random_configurations(problem.model, 12)
+    scores = problem.model.score(population)
+    states = list(power_flows([problem.study.grid.with_branches(closed=closed) for closed in population]))
+    assert sum(state is None for state in states) == unsolvable
+    for closed, row, state in zip(population, scores, states, strict=True):
         if state is None:
-            assert row[scoring.VIOLATION] > 0
+            assert row[scoring.VIOLATION] >= DIVERGED
             continue
-        truth = appraise_flow(posed.setting, state)
-        np.testing.assert_allclose(posed.gear.voltages_pu(closed), state.v_pu, rtol=0, atol=1e-6)
+        truth = evaluate_flow(problem.study, state)
+        np.testing.assert_allclose(swept_voltages_pu(problem.model, closed), state.v_pu, rtol=0, atol=1e-6)
         np.testing.assert_allclose(row[: scoring.VIOLATION], truth.objectives, rtol=1e-5, atol=1e-6)
         assert (row[scoring.VIOLATION] > 0) == bool(truth.violations)
 
@@ -53,29 +54,30 @@ def test_utility_feeders_agree_with_pandapower(seed):
     assert_agrees_with_pandapower(random_feeder(seed, 14, 4, 1 + seed % 3, generation=seed % 2, utility=True))
 
 
-@pytest.mark.parametrize("seed", range(3))
-def test_generators_that_hold_their_voltage_agree_with_pandapower(seed):
+@pytest.mark.parametrize(("seed", "unsolvable"), [(0, 1), (1, 0), (2, 0)])
+def test_generators_that_hold_their_voltage_agree_with_pandapower(seed, unsolvable):
     grid = random_feeder(seed, 12, 3)
     held = Generators(("a", "b"), bus=np.array([6, 11]), p_mw=0.8, v_pu=np.array([0.99, 0.995]))
     grid = replace(grid, generators=concatenated([grid.generators, held]))
-    assert_agrees_with_pandapower(
-        grid.with_buses(kind=np.where(np.isin(range(12), held.bus), BusKind.PV, grid.buses.kind))
-    )
+    grid = grid.with_buses(kind=np.where(np.isin(range(12), held.bus), BusKind.PV, grid.buses.kind))
+    assert_agrees_with_pandapower(grid, unsolvable=unsolvable)
 
 
 def test_agreement_holds_close_to_voltage_collapse():
-    posed = build_problem("reconfiguration", gridbee.load("feeder33"), {"load_scale": 3.5})
-    assert posed.before.state.v_pu.min() < 0.55
-    np.testing.assert_allclose(posed.gear.voltages_pu(posed.gear.start), posed.before.state.v_pu, rtol=0, atol=1e-6)
+    problem = build_problem("reconfiguration", gridbee.load("feeder33"), {"load_scale": 3.5})
+    assert problem.present.evaluation.state.v_pu.min() < 0.55
+    np.testing.assert_allclose(
+        swept_voltages_pu(problem.model, problem.model.start), problem.present.evaluation.state.v_pu, rtol=0, atol=1e-6
+    )
 
 
 def test_a_member_without_a_power_flow_is_infeasible_and_harms_no_other():
-    gear = build_problem("reconfiguration", gridbee.load("feeder33"), {"load_scale": 4, "v_min": 0}).gear
+    model = build_problem("reconfiguration", gridbee.load("feeder33"), {"load_scale": 4, "v_min": 0}).model
     best = ~np.isin(np.arange(1, 38), [7, 9, 14, 32, 37])
-    collapsed, sound = gear.measure(np.array([gear.start, best]))
+    collapsed, sound = model.score(np.array([model.start, best]))
     assert collapsed[scoring.VIOLATION] > 0
     assert np.isinf(collapsed[scoring.LOSS])
-    assert sound.tolist() == gear.measure(best[None])[0].tolist()
+    assert sound.tolist() == model.score(best[None])[0].tolist()
     assert sound[scoring.VIOLATION] == 0
 
 
@@ -84,9 +86,9 @@ def test_a_member_without_a_power_flow_is_infeasible_and_harms_no_other():
     [([], 5, 0), ([34, 35, 36, 37], 1, 0), ([16, 33, 34, 35, 36, 37], 0, 2), ([17, 34, 35, 36, 37], 1, 1)],
 )
 def test_loops_and_isolated_loads_are_counted_and_never_win(opened, loops, isolated):
-    gear = build_problem("reconfiguration", gridbee.load("feeder33")).gear
+    model = build_problem("reconfiguration", gridbee.load("feeder33")).model
     closed = ~np.isin(np.arange(1, 38), opened)
-    assert topology.count_loops_and_isolated(gear.feeder, closed, gear.new_groups()) == (loops, isolated)
-    violation, objective = gear.rank(closed)
+    assert topology.count_loops_and_isolated(model.network, closed, model.new_bus_array()) == (loops, isolated)
+    [objective], [violation] = model.evaluate(closed[None])
     assert violation - scoring.NOT_RADIAL == pytest.approx(0.04 * (loops + isolated), abs=1e-6)
     assert objective == np.inf

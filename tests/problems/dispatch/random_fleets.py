@@ -10,7 +10,7 @@ def random_fleet(seed, units, hours=1):
     rng = np.random.default_rng(seed)
     rows, zones, ramping = [], [], []
     for unit in range(units):
-        if unit and rng.random() < 0.2:  # a twin of the unit before
+        if unit and rng.random() < 0.2:  # a copy of the unit before
             rows += [(unit, *row[1:]) for row in rows if row[0] == unit - 1]
             zones += [Zone(unit, zone.low, zone.high) for zone in zones if zone.unit == unit - 1]
             ramping.append(ramping[-1])

@@ -3,18 +3,18 @@ import pytest
 
 import gridbee
 from gridbee.optimizers.registry import OPTIMIZERS
-from gridbee.problems.dispatch.search.arrays import rules_of
+from gridbee.problems.dispatch.search.arrays import constraints_of
 from gridbee.problems.dispatch.search.repair import repair
 from gridbee.problems.registry import build_problem
 from tests.problems.dispatch.random_fleets import random_fleet
 
 
 def assert_every_candidate_is_feasible(problem, count):
-    landscape, rng = problem.search_problem(guided=True), np.random.default_rng(0)
-    space = landscape.space
+    search_problem, rng = problem.search_problem(guided=True), np.random.default_rng(0)
+    space = search_problem.space
     population = np.vstack([space.lower, space.upper, rng.uniform(space.lower, space.upper, (count, len(space)))])
     for _ in range(2):
-        costs, violations = landscape.evaluate(population)
+        costs, violations = search_problem.evaluate(population)
         assert not violations.any()
         assert ((space.lower <= population) & (population <= space.upper)).all()
         for candidate, cost in zip(population, costs, strict=True):
@@ -22,9 +22,9 @@ def assert_every_candidate_is_feasible(problem, count):
             assert verdict.violations == ()
             assert verdict.objective == pytest.approx(cost, rel=1e-12)
         again = population.copy()
-        landscape.evaluate(again)
+        search_problem.evaluate(again)
         assert again == pytest.approx(population, abs=1e-7)
-        population = landscape.guided_moves(population, rng)
+        population = search_problem.guided_moves(population, rng)
 
 
 @pytest.mark.parametrize(
@@ -57,7 +57,7 @@ def test_so_are_those_of_random_fleets(hours):
 def test_the_repair_needs_no_fallback_on_the_benchmarks(case):
     fleet = gridbee.load(case)
     schedules = np.random.default_rng(0).uniform(fleet.p_min, fleet.p_max, (2000, 1, len(fleet.units)))
-    assert not repair(rules_of(fleet, 0.0), schedules).any()
+    assert not repair(constraints_of(fleet, 0.0), schedules).any()
 
 
 @pytest.mark.parametrize(

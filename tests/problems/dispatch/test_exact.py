@@ -26,10 +26,11 @@ OPTIMA = [
     ("ed10mfvp", None, 623.826562),
     ("ed140", None, 1658002.725353),
 ]
+NO_HURRY = {"time_limit_s": 3600}  # the default of 30 s would let a slow machine change the answers
 
 
 def exact(case, scenario=None, **options):
-    return gridbee.solve("dispatch", case, scenario, method="exact", **options)
+    return gridbee.solve("dispatch", case, scenario, method="exact", **(NO_HURRY | options))
 
 
 @pytest.mark.parametrize(("case", "demand", "optimum"), OPTIMA)
@@ -128,19 +129,19 @@ def test_a_demand_between_zones_is_proven_infeasible():
 
 def test_a_day_with_binding_ramps_and_losses_is_proven():
     demand = [2300, 2000, 2050, 2650, 2950, 2400]
-    result = gridbee.solve("dispatch", "ed15", {"demand_mw": demand})
+    result = gridbee.solve("dispatch", "ed15", {"demand_mw": demand}, **NO_HURRY)
     assert (result.status, result.unit) == ("proven optimal", "$")
     assert np.shape(result.solution["p_mw"]) == (6, 15)
 
 
 def test_ded5_beats_the_known_schedule_and_bound():
-    result = gridbee.solve("dispatch", "ded5")
+    result = gridbee.solve("dispatch", "ded5", **NO_HURRY)
     assert (result.status, result.verified) == ("best found", True)
     assert 41087.49 < result.lower_bound < result.objective < 43050.05
 
 
 def test_a_schedule_keeps_to_its_budget_and_repeats():
-    first, second = (gridbee.solve("dispatch", "ded5", budget=900, seed=2) for _ in range(2))
+    first, second = (gridbee.solve("dispatch", "ded5", budget=900, seed=2, **NO_HURRY) for _ in range(2))
     assert first.feasible
     assert first.evaluations <= 900
     assert first.solution == second.solution

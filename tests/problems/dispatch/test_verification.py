@@ -1,8 +1,12 @@
 import pytest
 
 import gridbee
+from gridbee.model.result import Status
+from gridbee.problems.base import Answer
+from gridbee.problems.dispatch.problem import Dispatch
 
 GAING = [447.4970, 173.3221, 263.4745, 139.0594, 165.4761, 87.1280]
+BALANCED = [300, 400, 150]  # for ed3
 
 
 def check(case, p_mw, **scenario):
@@ -18,7 +22,7 @@ def test_a_published_dispatch_recomputes_to_its_printed_loss_and_is_slightly_sho
     assert violation.value == pytest.approx(-0.0013, abs=1e-4)
 
 
-def test_every_broken_limit_is_named():
+def test_every_violated_limit_is_named():
     result = check("ed6", [510, 145, 270, 40, 200, 87], reserve_mw=400)
     assert {(v.kind, v.element, v.limit) for v in result.violations} == {
         ("balance", None, 0),
@@ -60,3 +64,40 @@ def test_ramps_link_the_hours_of_a_schedule():
 def test_a_malformed_dispatch_is_bad_input(p_mw, message):
     with pytest.raises(gridbee.InputError, match=message):
         check("ed3", p_mw)
+
+
+@pytest.fixture
+def claim(monkeypatch):
+    """The result on ed3 of a search that returns the given answer."""
+
+    def result_of(p_mw, objective, bound=None, status=Status.BEST_FOUND):
+        monkeypatch.setattr(Dispatch, "auto", lambda self, effort: Answer({"p_mw": p_mw}, objective, status, bound))
+        return gridbee.solve("dispatch", "ed3")
+
+    return result_of
+
+
+def test_a_search_with_a_wrong_objective_is_corrected_and_proves_nothing(claim):
+    cost = check("ed3", BALANCED).objective
+    assert claim(BALANCED, cost, cost).status == "proven optimal"
+    result = claim(BALANCED, cost - 1, cost)
+    assert (result.status, result.verified, result.objective) == ("best found", False, cost)
+    assert any("disagree" in note for note in result.notes)
+
+
+def test_a_search_cannot_pass_off_an_infeasible_dispatch(claim):
+    cost = check("ed3", [300, 400, 149]).objective
+    result = claim([300, 400, 149], cost, cost)
+    assert (result.status, result.feasible, result.verified) == ("no feasible point found", False, False)
+    assert [violation.kind for violation in result.violations] == ["balance"]
+
+
+def test_a_bound_above_a_feasible_dispatch_is_dropped(claim):
+    cost = check("ed3", BALANCED).objective
+    result = claim(BALANCED, cost, cost + 1)
+    assert (result.status, result.lower_bound, result.gap) == ("best found", None, None)
+
+
+def test_a_claim_of_infeasibility_is_refuted_by_its_own_feasible_dispatch(claim):
+    result = claim(BALANCED, None, status=Status.PROVEN_INFEASIBLE)
+    assert (result.status, result.feasible, result.verified) == ("best found", True, False)

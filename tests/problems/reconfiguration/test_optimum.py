@@ -3,11 +3,10 @@ import pytest
 
 import gridbee
 from gridbee.model.request import Request
+from gridbee.optimizers.budget import Budget
 from gridbee.optimizers.registry import OPTIMIZERS
-from gridbee.problems.base import Effort
 from gridbee.problems.reconfiguration.search import cone, enumeration
-from gridbee.problems.reconfiguration.search.bounds import meshed_bound_kw
-from gridbee.problems.reconfiguration.search.incumbent import Incumbent
+from gridbee.problems.reconfiguration.search.bounds import resistive_bound_kw
 from gridbee.problems.registry import build_problem
 from gridbee.problems.solving import attempt
 from tests.feeders import feasible_flows, four_objectives, operations, radial_configurations, random_feeder
@@ -40,18 +39,18 @@ def test_auto_reaches_the_known_optimum(name):
     assert result.verified
     assert result.status == ("proven optimal" if count < 1e6 else "best found")
     assert result.lower_bound <= best_kw + 1e-3
-    assert enumeration.count_configurations(build_problem("reconfiguration", gridbee.load(name)).gear) == pytest.approx(
-        count
-    )
+    assert enumeration.count_configurations(
+        build_problem("reconfiguration", gridbee.load(name)).model
+    ) == pytest.approx(count)
 
 
 @pytest.mark.parametrize("seed", range(8))
 def test_enumeration_visits_each_radial_configuration_once(seed):
     grid = small(seed)
-    gear = build_problem("reconfiguration", grid).gear
-    visited = [closed.tobytes() for batch in enumeration.configurations(gear) for closed in batch]
+    model = build_problem("reconfiguration", grid).model
+    visited = [closed.tobytes() for batch in enumeration.configurations(model) for closed in batch]
     assert sorted(visited) == sorted(closed.tobytes() for closed in radial_configurations(grid))
-    assert enumeration.count_configurations(gear) == len(visited)
+    assert enumeration.count_configurations(model) == len(visited)
 
 
 @pytest.mark.parametrize("seed", range(8))
@@ -61,15 +60,15 @@ def test_optima_and_bounds_agree_with_brute_force(seed):
     least_kw = min(1000 * state.loss_mw for state in flows)
     result = solve(grid, method="exact")
     assert (result.objective, result.status) == (pytest.approx(least_kw), "proven optimal")
-    gear = build_problem("reconfiguration", grid).gear
-    assert (meshed_bound_kw(gear) or 0) <= least_kw
+    model = build_problem("reconfiguration", grid).model
+    assert (resistive_bound_kw(model) or 0) <= least_kw
     # From the worst start, the cone model must find the optimum by itself.
     worst = max(flows, key=lambda state: state.loss_mw).grid.branches.closed
-    best = Incumbent(worst, Effort())
-    best.offer(worst, *gear.rank(worst))
-    assert cone.obstacle(gear, best) is None
-    assert least_kw * (1 - 1e-3) <= cone.prove(gear, best) <= least_kw * (1 + 1e-6)
-    assert best.objective == pytest.approx(least_kw)
+    budget = Budget(worst)
+    model.offer(budget, worst)
+    assert cone.why_no_bound(model, budget) is None
+    assert least_kw * (1 - 1e-3) <= cone.lower_bound(model, budget) <= least_kw * (1 + 1e-6)
+    assert budget.objective == pytest.approx(least_kw)
 
 
 @pytest.mark.parametrize("scaling", ["relative", "raw"])
@@ -109,9 +108,17 @@ def test_the_cone_model_proves_feeder84():
 
 
 def test_at_its_time_limit_exact_gives_the_best_so_far_and_a_valid_bound():
-    result = solve("feeder136", method="exact", time_limit_s=1.5)
-    assert (result.status, result.feasible) == ("best found", True)
-    assert result.lower_bound < 280.1932 <= result.objective + 1e-3
+    result = solve("feeder136", method="exact", time_limit_s=1e-9)
+    assert (result.feasible, result.status) == (True, "best found")
+    assert result.lower_bound < 280.1932 < result.objective
+    assert "time limit" in result.notes[0]
+
+
+def test_the_cone_model_gives_a_valid_bound_when_it_is_stopped_early(monkeypatch):
+    monkeypatch.setattr(cone, "_SETTINGS", cone._SETTINGS | {"limits/nodes": 1, "separating/maxroundsroot": 3})
+    result = solve("feeder70", method="exact")
+    assert (result.status, result.objective) == ("best found", pytest.approx(301.6453, abs=1e-3))
+    assert 0 < result.lower_bound < 301.6
 
 
 def test_no_bound_is_claimed_where_the_relaxation_is_not_valid():
@@ -122,8 +129,8 @@ def test_no_bound_is_claimed_where_the_relaxation_is_not_valid():
 
 @pytest.mark.parametrize("method", ["bees", "selective-pso"])
 def test_guided_swarms_reach_the_optimum_of_feeder33(method):
-    posed = build_problem("reconfiguration", gridbee.load("feeder33"))
-    losses = [attempt(posed, Request(method=method, seed=seed, budget=5000)).answer.objective for seed in range(100)]
+    problem = build_problem("reconfiguration", gridbee.load("feeder33"))
+    losses = [attempt(problem, Request(method=method, seed=seed, budget=5000)).answer.objective for seed in range(100)]
     assert sum(loss < 139.552 for loss in losses) >= 95
 
 
@@ -161,7 +168,7 @@ def test_a_loop_that_nothing_may_open_is_left_closed_and_named():
     assert (result.status, result.verified) == ("proven optimal", True)
     assert len(result.solution["open_branches"]) == 4
     assert not set(ring) & set(result.solution["open_branches"])
-    assert any("loops that nothing may open" in note for note in result.notes)
+    assert any("branch 9, 10, 11, 12 and 3 more cannot be opened" in note for note in result.notes)
 
 
 def test_a_feeder_without_ties_says_what_is_missing():

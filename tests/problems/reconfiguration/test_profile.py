@@ -3,8 +3,8 @@ import pytest
 
 import gridbee
 from gridbee.network.verification.power_flow import power_flows
-from gridbee.problems.reconfiguration import evaluation as appraisal
-from gridbee.problems.reconfiguration.example_profiles import example_profile
+from gridbee.problems.reconfiguration import evaluation
+from gridbee.problems.reconfiguration.profiles import example_profile
 from tests.feeders import feasible_flows, radial_configurations, random_feeder
 
 
@@ -37,7 +37,7 @@ def test_a_limit_broken_in_one_period_names_it():
 
 
 def test_a_years_energy_from_a_sample_of_periods_is_that_of_all_of_them(monkeypatch):
-    monkeypatch.setattr(appraisal, "_MAX_BUSES_CHECKED", 500)
+    monkeypatch.setattr(evaluation, "_MAX_BUSES_CHECKED", 500)
     grid, year = random_feeder(4, 16, 3), example_profile(365)
     result = gridbee.solve("reconfiguration", grid, {"profile": year, "solar_kw": {grid.buses.ids[8]: 2000}})
     factors, hours = np.unique(np.column_stack([year.load, year.solar]), axis=0, return_counts=True)

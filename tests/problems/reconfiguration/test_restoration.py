@@ -4,7 +4,7 @@ import pytest
 import gridbee
 from gridbee.network.scenario import NetworkScenario
 from gridbee.network.verification.power_flow import power_flow
-from tests.feeders import feasible_flows, lit_trees, operations, random_feeder
+from tests.feeders import energised_trees, feasible_flows, operations, random_feeder
 
 
 @pytest.mark.parametrize("seed", range(8))
@@ -15,7 +15,7 @@ def test_restoration_agrees_with_brute_force(seed):
     grid = NetworkScenario.of(changes).apply(case)
     truths = [
         (round(1000 * grid.buses.p_mw[~state.supplied].clip(0).sum(), 3), operations(grid, state), 1000 * state.loss_mw)
-        for state in feasible_flows(grid, lit_trees(grid))
+        for state in feasible_flows(grid, energised_trees(grid))
     ]
     least_loss = gridbee.solve("reconfiguration", case, changes)
     fewest = gridbee.solve("reconfiguration", case, changes | {"priority": "operations"})
@@ -31,7 +31,7 @@ def test_the_load_that_no_tie_reaches_is_stated():
     assert "3,715 kW stays without supply" in result.summary
 
 
-def test_without_operations_the_interrupted_load_stays_dark():
+def test_without_operations_the_interrupted_load_stays_without_supply():
     result = gridbee.solve("reconfiguration", "feeder33", {"outages": [22], "max_switching": 0})
     assert result.solution == {"open_branches": [22, 33, 34, 35, 36, 37], "unserved_kw": 930}
 

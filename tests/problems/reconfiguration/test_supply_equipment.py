@@ -1,14 +1,16 @@
+from dataclasses import replace
+
 import numpy as np
 import pandapower as pp
 import pytest
 
 import gridbee
 from gridbee.network.verification.power_flow import power_flow
-from gridbee.problems.base import Effort
+from gridbee.optimizers.budget import Budget
 from gridbee.problems.reconfiguration.equipment import equipment_of
 from gridbee.problems.reconfiguration.search import cone, scoring
-from gridbee.problems.reconfiguration.search.incumbent import Incumbent
 from gridbee.problems.registry import build_problem
+from tests.feeders import swept_voltages_pu
 from tests.switched_nets import (
     add_bus,
     add_cable,
@@ -42,21 +44,21 @@ def test_the_answer_equals_enumeration_of_the_switches_in_pandapower(seed):
 
 @pytest.mark.parametrize("seed", range(6))
 def test_the_meshed_sweep_gives_pandapowers_voltages_and_objectives(seed):
-    posed = build_problem("reconfiguration", read(random_switched_net(seed)[0]))
-    gear, truth = posed.gear, posed.before
-    assert gear.is_chord.any()
-    np.testing.assert_allclose(gear.voltages_pu(gear.start), truth.state.v_pu, rtol=0, atol=1e-6)
-    np.testing.assert_allclose(gear.measure(gear.start[None])[0, : scoring.VIOLATION], truth.objectives, rtol=1e-5)
+    problem = build_problem("reconfiguration", read(random_switched_net(seed)[0]))
+    model, truth = problem.model, problem.present.evaluation
+    assert model.is_chord.any()
+    np.testing.assert_allclose(swept_voltages_pu(model, model.start), truth.state.v_pu, rtol=0, atol=1e-6)
+    np.testing.assert_allclose(model.score(model.start[None])[0, : scoring.VIOLATION], truth.objectives, rtol=1e-5)
 
 
 @pytest.mark.parametrize("seed", [0, 1, 2, 4, 6, 7])
 def test_the_cone_models_bound_holds_with_loops_that_stay_closed(seed):
     grid = read(random_switched_net(seed)[0])
-    least_kw, gear = gridbee.solve("reconfiguration", grid).objective, build_problem("reconfiguration", grid).gear
-    best = Incumbent(gear.start, Effort())
-    best.offer(gear.start, *gear.rank(gear.start))
-    assert cone.obstacle(gear, best) is None
-    assert 0.5 * least_kw <= cone.prove(gear, best) <= least_kw * (1 + 1e-6)
+    least_kw, model = gridbee.solve("reconfiguration", grid).objective, build_problem("reconfiguration", grid).model
+    budget = Budget(model.start)
+    model.offer(budget, model.start)
+    assert cone.why_no_bound(model, budget) is None
+    assert 0.5 * least_kw <= cone.lower_bound(model, budget) <= least_kw * (1 + 1e-6)
 
 
 @pytest.mark.parametrize("method", ["auto", "exact", "bees"])
@@ -141,13 +143,15 @@ def test_an_empty_de_energised_bus_is_energised_only_if_that_gains():
 
 @pytest.mark.parametrize("seed", range(6))
 def test_the_supply_stays_meshed_in_the_sweep_when_a_feeder_is_shed(seed):
-    posed = build_problem("reconfiguration", read(random_switched_net(seed)[0]))
-    grid, gear = posed.setting.grid, posed.gear
-    for row in np.flatnonzero(gear.start & grid.branches.switchable)[:2]:
+    problem = build_problem("reconfiguration", read(random_switched_net(seed)[0]))
+    grid, model = problem.study.grid, problem.model
+    for row in np.flatnonzero(model.start & grid.branches.switchable)[:2]:
         closed = grid.branches.closed & (np.arange(len(grid.branches)) != row)
-        area = gear.changed(fed=grid.supplied(closed))
+        area = replace(model, energised=grid.supplied(closed))
         truth = power_flow(grid.with_branches(closed=closed))
-        np.testing.assert_allclose(area.voltages_pu(gear.start & area.has_both_ends_fed), truth.v_pu, rtol=0, atol=1e-6)
+        np.testing.assert_allclose(
+            swept_voltages_pu(area, model.start & area.is_energised_branch), truth.v_pu, rtol=0, atol=1e-6
+        )
 
 
 def test_feeders_below_a_network_with_equivalents_and_converters_are_verified():

@@ -12,10 +12,10 @@ _OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract", "ar
 _UNWRAPPED: dict[str, Any] = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, **_OPTIONS}
 
 kernel = njit(cache=True, nogil=True, no_cfunc_wrapper=True, **_OPTIONS)
-"""Called from Python."""
+"""For functions that Python calls."""
 
-part = njit(**_UNWRAPPED)
-"""Called from kernels only, which halves its compile time."""
+subroutine = njit(**_UNWRAPPED)
+"""For functions that only kernels call. Leaving out the Python wrapper halves their compile time."""
 
 inlined = njit(forceinline=True, **_UNWRAPPED)
-"""A part of the innermost loops."""
+"""For subroutines in the innermost loops."""

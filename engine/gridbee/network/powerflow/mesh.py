@@ -13,7 +13,7 @@ from gridbee.model.grid import Grid
 from gridbee.model.types import Complexes, Flags, Floats, Ints
 
 COUPLER_Z_PU = 1e-9j
-"""Stands in for no impedance, so that a ring of couplers shares its current evenly and loses nothing."""
+"""Replaces a zero impedance, so that a ring of couplers shares its current evenly and has no loss."""
 
 CHORD = np.dtype(
     [(name, np.complex128) for name in ("current", "mismatch")]
@@ -21,7 +21,7 @@ CHORD = np.dtype(
     align=True,
 )
 PHASORS = np.dtype(
-    [(name, np.complex128) for name in ("v", "current", "drawn", "turn", "z", "y", "load", "last_v", "base_v")]
+    [(name, np.complex128) for name in ("v", "current", "drawn", "voltage_ratio", "z", "y", "load", "last_v", "base_v")]
     + [(name, np.float64) for name in ("open_g", "error")]
     + [(name, np.int64) for name in ("parent", "listed")],
     align=True,
@@ -33,12 +33,12 @@ class Mesh(NamedTuple):
 
     chords: Any
     loop_y: Complexes  # each group's inverse loop impedance matrix, with a chord's row starting at its first_entry
-    phasors: Any  # one record a bus
+    phasors: Any  # one record for each bus
     q_gains: Floats  # the reactive power that corrects an error in each held voltage
 
 
 class MeshPlaces(NamedTuple):
-    """For each branch: the chords that a feeder must solve if it contains that branch, and whether it is on a loop."""
+    """For each branch, the chords to solve with a feeder that contains it, and whether it lies on a loop."""
 
     first_chord: Ints
     end_chord: Ints
@@ -46,9 +46,9 @@ class MeshPlaces(NamedTuple):
 
 
 def find_chords(grid: Grid) -> Flags:
-    """Closed branches that cannot be switched, without which no loop of such branches is left.
+    """One branch of each loop that consists only of closed branches that cannot be switched.
 
-    Each part that they join keeps one link to a source, so that all of its loops lie within one feeder.
+    A meshed part keeps exactly one link to a source, so that all of its loops lie within one feeder.
     """
     branches, is_source = grid.branches, grid.is_source
     rows = np.flatnonzero(branches.closed & ~branches.switchable)
@@ -91,7 +91,7 @@ def build_mesh(grid: Grid, is_chord: Flags, is_energised: Flags) -> tuple[Mesh, 
 
 
 def _groups(grid: Grid, fixed: Flags, is_chord: Flags, is_on_loop: Flags) -> list[tuple[int, Ints, Complexes]]:
-    """For each part with loops: one of its branches, its chords and its loop impedances. Marks the loops' branches."""
+    """For each meshed part: one of its branches, its chords and its loop impedance matrix. Also fills `is_on_loop`."""
     branches, is_source = grid.branches, grid.is_source
     at_source = is_source[branches.from_bus] | is_source[branches.to_bus]
     inner_end = np.where(is_source[branches.from_bus], branches.to_bus, branches.from_bus)
@@ -102,7 +102,7 @@ def _groups(grid: Grid, fixed: Flags, is_chord: Flags, is_on_loop: Flags) -> lis
         rows, tree = np.flatnonzero(is_chord & (part == label)), np.flatnonzero(fixed & (part == label))
         currents, on_loop = _loop_currents(grid, ratio, tree, rows)
         is_on_loop[tree[on_loop]] = True
-        # Not a matrix product, whose threads take far longer to start than this takes to compute.
+        # A matrix product would start threads, which takes far longer than this small sum.
         loop_z = np.diag(z_pu[rows]) + np.einsum("ki,kj->ij", currents.conj() * z_pu[tree, None], currents)
         found.append((int(tree[0] if len(tree) else rows[0]), rows, loop_z))
     return found
@@ -120,8 +120,8 @@ def _loop_currents(grid: Grid, ratio: Complexes, tree: Ints, chords: Ints) -> tu
             at, current = bus, drawn
             while at in parents:
                 place = graph.edges[at, parents[at]]["place"]
-                turn, is_forward = ratio[tree[place]].conjugate(), to_bus[tree[place]] == at
-                currents[place, column] += current if is_forward else current * turn
+                voltage_ratio, is_forward = ratio[tree[place]].conjugate(), to_bus[tree[place]] == at
+                currents[place, column] += current if is_forward else current * voltage_ratio
                 crossings[place, column] += 1
-                at, current = parents[at], current / turn if is_forward else current * turn
+                at, current = parents[at], current / voltage_ratio if is_forward else current * voltage_ratio
     return currents, np.asarray((crossings == 1).any(axis=1))

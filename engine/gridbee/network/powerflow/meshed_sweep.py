@@ -1,6 +1,6 @@
 """The power flow of a feeder with loops that no switch may open: a sweep of currents, with compensation.
 
-The feeder's tree lies in a run of `nodes`, as for the radial sweep. Each iteration turns the loads into currents
+The feeder's tree lies in `nodes`, as for the radial sweep. Each iteration turns the loads into currents
 at the present voltages, and then solves the linear network:
 
     backward   I = the bus's own current + its chords' J + its children's I
@@ -16,23 +16,23 @@ from typing import Any
 from gridbee.model.types import Flags, Floats
 from gridbee.model.violation import VOLTAGE_TOLERANCE_PU
 from gridbee.network.powerflow import sweep
-from gridbee.network.powerflow.compiled import inlined, part
-from gridbee.network.powerflow.feeder import Feeder
+from gridbee.network.powerflow.compiled import inlined, subroutine
 from gridbee.network.powerflow.mesh import COUPLER_Z_PU
+from gridbee.network.powerflow.radial_network import RadialNetwork
 from gridbee.network.powerflow.sweep import dot, open_admittance, overload, squared, times
 
 _SWEEPS_BETWEEN_CHECKS = 8
-_LEAST_SENSITIVITY = 1e-8  # keeps the matrix regular when two generators hold one busbar
+_MIN_SENSITIVITY = 1e-8  # keeps the matrix regular when two generators hold one busbar
 
 
-@part
-def list_chords(feeder: Feeder, head: int, nodes: Any, end: int) -> int:
+@subroutine
+def list_chords(network: RadialNetwork, head: int, nodes: Any, end: int) -> int:
     """List the chords of the feeder in `nodes`, and return their number. A chord between sources is its own head."""
     count = 0
     for at in range(1, max(end, 2)):
-        branch = feeder.branches[nodes[at].via if end else head]
+        branch = network.branches[nodes[at].via if end else head]
         for chord in range(branch.first_chord, branch.end_chord):
-            feeder.mesh.chords[count].listed = chord
+            network.mesh.chords[count].listed = chord
             count += 1
     return count
 
@@ -48,52 +48,52 @@ def _add_shunts(phasors: Any, branch: Any) -> None:
     phasors[branch.to_bus].y += branch.half_y
 
 
-@part
-def _lay_out(feeder: Feeder, closed: Flags, nodes: Any, end: int, chord_count: int) -> int:
+@subroutine
+def _lay_out(network: RadialNetwork, closed: Flags, nodes: Any, end: int, chord_count: int) -> int:
     """Fill in each bus's link to its parent and its shunts. Lists the buses that hold a voltage, and counts them."""
-    phasors, chords, held = feeder.mesh.phasors, feeder.mesh.chords, 0
+    phasors, chords, held = network.mesh.phasors, network.mesh.chords, 0
     for at in range(1, end):
         node = nodes[at]
-        own, branch = phasors[node.bus], feeder.branches[node.via]
-        own.parent, own.turn, own.z = nodes[node.parent].bus, branch.per_ratio, _impedance(branch)
+        own, branch = phasors[node.bus], network.branches[node.via]
+        own.parent, own.voltage_ratio, own.z = nodes[node.parent].bus, branch.per_ratio, _impedance(branch)
         if branch.to_bus != node.bus:
-            own.turn = times(branch.per_ratio.conjugate(), branch.ratio * branch.ratio)
+            own.voltage_ratio = times(branch.per_ratio.conjugate(), branch.ratio * branch.ratio)
             own.z = times(own.z, branch.ratio * branch.ratio)
-        open_y = open_admittance(feeder, closed, node.bus)
-        own.y, own.open_g = feeder.buses[node.bus].y + open_y, open_y.real
+        open_y = open_admittance(network, closed, node.bus)
+        own.y, own.open_g = network.buses[node.bus].y + open_y, open_y.real
         _add_shunts(phasors, branch)
-        if feeder.buses[node.bus].v_set > 0:
+        if network.buses[node.bus].v_set > 0:
             phasors[held].listed = node.bus
             held += 1
     for place in range(chord_count):
-        _add_shunts(phasors, feeder.branches[chords[chords[place].listed].branch])
+        _add_shunts(phasors, network.branches[chords[chords[place].listed].branch])
     return held
 
 
-@part
-def _solve_network(feeder: Feeder, nodes: Any, end: int, chord_count: int) -> None:
+@subroutine
+def _solve_network(network: RadialNetwork, nodes: Any, end: int, chord_count: int) -> None:
     """The voltages and the chords' currents, for the currents that the buses draw."""
-    phasors, chords, loop_y = feeder.mesh.phasors, feeder.mesh.chords, feeder.mesh.loop_y
+    phasors, chords, loop_y = network.mesh.phasors, network.mesh.chords, network.mesh.loop_y
     for is_corrected in (False, True):
         for at in range(1, end):
             own = phasors[nodes[at].bus]
             own.current = own.drawn
         for place in range(chord_count):
             chord = chords[chords[place].listed]
-            branch = feeder.branches[chord.branch]
+            branch = network.branches[chord.branch]
             phasors[branch.from_bus].current += chord.current * branch.per_ratio.conjugate()
             phasors[branch.to_bus].current -= chord.current
         for at in range(end - 1, 1, -1):
             own = phasors[nodes[at].bus]
-            phasors[own.parent].current += own.turn.conjugate() * own.current
+            phasors[own.parent].current += own.voltage_ratio.conjugate() * own.current
         for at in range(1, end):
             own = phasors[nodes[at].bus]
-            own.v = own.turn * phasors[own.parent].v - own.z * own.current
+            own.v = own.voltage_ratio * phasors[own.parent].v - own.z * own.current
         if is_corrected:
             return
         for place in range(chord_count):
             chord = chords[chords[place].listed]
-            branch = feeder.branches[chord.branch]
+            branch = network.branches[chord.branch]
             across = phasors[branch.from_bus].v * branch.per_ratio - phasors[branch.to_bus].v
             chord.mismatch = across - _impedance(branch) * chord.current
         for place in range(chord_count):
@@ -107,7 +107,7 @@ def _current_of(power: complex, v: complex) -> complex:
     return times(power.conjugate() * v, 1 / squared(v))
 
 
-@part
+@subroutine
 def _invert(matrix: Floats, size: int) -> None:
     """Gauss-Jordan in place. Sensitivities are nearly positive definite, so no pivoting is needed."""
     for pivot in range(size):
@@ -121,50 +121,50 @@ def _invert(matrix: Floats, size: int) -> None:
                     matrix[row, column] -= factor * matrix[pivot, column]
 
 
-@part
-def _find_q_gains(feeder: Feeder, nodes: Any, end: int, chord_count: int, held: int) -> None:
-    """Inject a unit of Q at each held bus in turn, see how all their voltages move, and invert that matrix."""
-    phasors, gains = feeder.mesh.phasors, feeder.mesh.q_gains
+@subroutine
+def _find_q_gains(network: RadialNetwork, nodes: Any, end: int, chord_count: int, held: int) -> None:
+    """Inject a unit of Q at each voltage-controlled bus in turn, and invert the matrix of their voltage changes."""
+    phasors, gains = network.mesh.phasors, network.mesh.q_gains
     for column in range(held):
         probed = phasors[phasors[column].listed]
         drawn = probed.drawn
         probed.drawn += _current_of(-1j, probed.last_v)
-        _solve_network(feeder, nodes, end, chord_count)
+        _solve_network(network, nodes, end, chord_count)
         probed.drawn = drawn
         for row in range(held):
             own = phasors[phasors[row].listed]
             gains[row, column] = dot(own.base_v, own.v - own.base_v) / abs(own.base_v)
-        gains[column, column] += _LEAST_SENSITIVITY
+        gains[column, column] += _MIN_SENSITIVITY
     _invert(gains, held)
 
 
-@part
-def _hold_voltages(feeder: Feeder, nodes: Any, end: int, chord_count: int, held: int, sweeps: int) -> float:
+@subroutine
+def _hold_voltages(network: RadialNetwork, nodes: Any, end: int, chord_count: int, held: int, sweeps: int) -> float:
     """Correct the generators' Q. Returns the sum of their squared voltage errors."""
-    phasors, error = feeder.mesh.phasors, 0.0
+    phasors, error = network.mesh.phasors, 0.0
     for row in range(held):
         own = phasors[phasors[row].listed]
-        own.base_v, own.error = own.v, feeder.buses[phasors[row].listed].v_set - abs(own.v)
+        own.base_v, own.error = own.v, network.buses[phasors[row].listed].v_set - abs(own.v)
         error += own.error * own.error
-    if sweeps == 0 or sweeps % _SWEEPS_BETWEEN_CHECKS == 2:  # the sensitivities turn with the voltages' angles
-        _find_q_gains(feeder, nodes, end, chord_count, held)
+    if sweeps == 0 or sweeps % _SWEEPS_BETWEEN_CHECKS == 2:  # the sensitivities change with the voltages' angles
+        _find_q_gains(network, nodes, end, chord_count, held)
     for row in range(held):
         own, more_q = phasors[phasors[row].listed], 0.0
         for column in range(held):
-            more_q += feeder.mesh.q_gains[row, column] * phasors[phasors[column].listed].error
+            more_q += network.mesh.q_gains[row, column] * phasors[phasors[column].listed].error
         own.load -= 1j * more_q
         own.drawn += _current_of(-1j * more_q, own.last_v)
-    _solve_network(feeder, nodes, end, chord_count)
+    _solve_network(network, nodes, end, chord_count)
     return error
 
 
-@part
-def _converges(feeder: Feeder, period: int, nodes: Any, end: int, chord_count: int, held: int) -> bool:
-    phasors, chords, factors = feeder.mesh.phasors, feeder.mesh.chords, feeder.periods[period]
+@subroutine
+def _converges(network: RadialNetwork, period: int, nodes: Any, end: int, chord_count: int, held: int) -> bool:
+    phasors, chords, factors = network.mesh.phasors, network.mesh.chords, network.periods[period]
     for at in range(1, end):
-        own, bus = phasors[nodes[at].bus], feeder.buses[nodes[at].bus]
+        own, bus = phasors[nodes[at].bus], network.buses[nodes[at].bus]
         own.load = times(bus.load, factors.load) - bus.injected - bus.solar * factors.solar
-        own.v = own.turn * phasors[own.parent].v
+        own.v = own.voltage_ratio * phasors[own.parent].v
     for place in range(chord_count):
         chords[chords[place].listed].current = 0j
     last = earlier = math.inf
@@ -172,12 +172,12 @@ def _converges(feeder: Feeder, period: int, nodes: Any, end: int, chord_count: i
         for at in range(1, end):
             own = phasors[nodes[at].bus]
             own.last_v, own.drawn = own.v, _current_of(own.load, own.v) + own.y * own.v
-        _solve_network(feeder, nodes, end, chord_count)
-        change = _hold_voltages(feeder, nodes, end, chord_count, held, sweeps) if held else 0.0
+        _solve_network(network, nodes, end, chord_count)
+        change = _hold_voltages(network, nodes, end, chord_count, held, sweeps) if held else 0.0
         for at in range(1, end):
             own = phasors[nodes[at].bus]
             change += squared(own.v - own.last_v)
-        # Changes shrink geometrically, so the last two tell what the next would be.
+        # Changes shrink geometrically, so the last two predict the next.
         if (change if sweeps < 2 or held else change * max(change / last, 1e-2)) < sweep.TOLERANCE**2:
             return True
         if sweeps % _SWEEPS_BETWEEN_CHECKS == 0:
@@ -190,7 +190,7 @@ def _converges(feeder: Feeder, period: int, nodes: Any, end: int, chord_count: i
 
 @inlined
 def _branch_figures(phasors: Any, branch: Any, current: complex) -> tuple[float, float, float]:
-    """The loss, the overload and the loading for the balance, from the current in the branch's impedance."""
+    """A branch's loss, overload and loading, from the current in its series impedance."""
     from_v, to_v = phasors[branch.from_bus].v * branch.per_ratio, phasors[branch.to_bus].v
     half_y, flow = branch.half_y.conjugate(), current.conjugate()
     from_s = math.sqrt(squared(from_v * flow + times(half_y, squared(from_v))))
@@ -202,37 +202,37 @@ def _branch_figures(phasors: Any, branch: Any, current: complex) -> tuple[float,
     return loss * branch.counts_loss, excess, max(from_s, to_s) * branch.per_rating
 
 
-@part
-def _add_period(feeder: Feeder, hours: float, nodes: Any, end: int, chord_count: int, totals: Floats) -> None:
-    """Also leaves each bus's voltage and arriving power in `nodes`, as the radial sweep does."""
-    phasors, chords = feeder.mesh.phasors, feeder.mesh.chords
+@subroutine
+def _add_period(network: RadialNetwork, hours: float, nodes: Any, end: int, chord_count: int, totals: Floats) -> None:
+    """Add one period to the totals, and leave each bus's voltage and inflow in `nodes`, as the radial sweep does."""
+    phasors, chords = network.mesh.phasors, network.mesh.chords
     loss = violation = loading = loading_squared = deviation = 0.0
     for at in range(1, max(end, 1) + chord_count):
         if at < end:
             node = nodes[at]
-            own, bus, branch = phasors[node.bus], feeder.buses[node.bus], feeder.branches[node.via]
+            own, bus, branch = phasors[node.bus], network.buses[node.bus], network.branches[node.via]
             node.v_squared, node.scale, node.s = squared(own.v), 1.0, own.v * own.current.conjugate()
             v = math.sqrt(node.v_squared)
             excess = max(bus.v_min - v, v - bus.v_max)
             violation += excess * (excess > VOLTAGE_TOLERANCE_PU)
             deviation = max(deviation, abs(v - 1) * bus.is_measured)
             loss += own.open_g * node.v_squared
-            current = own.current if branch.to_bus == node.bus else -own.turn.conjugate() * own.current
+            current = own.current if branch.to_bus == node.bus else -own.voltage_ratio.conjugate() * own.current
         else:
             chord = chords[chords[at - max(end, 1)].listed]
-            branch, current = feeder.branches[chord.branch], chord.current
+            branch, current = network.branches[chord.branch], chord.current
         own_loss, excess, share = _branch_figures(phasors, branch, current)
         loss, violation = loss + own_loss, violation + excess
         loading, loading_squared = loading + share, loading_squared + share * share
     sweep.record_period(totals, hours * loss, violation, loading, loading_squared, deviation)
 
 
-@part
-def solve_meshed(feeder: Feeder, closed: Flags, nodes: Any, end: int, chord_count: int, totals: Floats) -> bool:
-    """Add every period to the totals, after `list_chords`. False if one has no power flow."""
-    held = _lay_out(feeder, closed, nodes, end, chord_count)
-    for period in range(len(feeder.periods)):
-        if not _converges(feeder, period, nodes, end, chord_count, held):
+@subroutine
+def solve_meshed(network: RadialNetwork, closed: Flags, nodes: Any, end: int, chord_count: int, totals: Floats) -> bool:
+    """Solve every period and add it to the totals, after `list_chords`. Returns False if one does not converge."""
+    held = _lay_out(network, closed, nodes, end, chord_count)
+    for period in range(len(network.periods)):
+        if not _converges(network, period, nodes, end, chord_count, held):
             return False
-        _add_period(feeder, feeder.periods[period].hours, nodes, end, chord_count, totals)
+        _add_period(network, network.periods[period].hours, nodes, end, chord_count, totals)
     return True

@@ -1,6 +1,6 @@
-"""The backward/forward sweep of one limb: the tree of buses that one branch at a source feeds.
+"""The backward/forward sweep of one feeder, which is the tree of buses that one branch at a source supplies.
 
-A limb lies in a run of `nodes`, its source first and each bus after its parent. Every quantity is referred
+The feeder's buses lie in `nodes`, with the source first and each bus after its parent. Every quantity is referred
 to the source's side of any transformer, so the sweep itself sees no ratios. It sums powers, not currents
 (Baran and Wu's branch-flow equations), which needs no angles and half as many sweeps:
 
@@ -17,31 +17,31 @@ from numba import uint64 as uint  # an unsigned index spares numba's test for a 
 from gridbee.model.grid import BASE_MVA
 from gridbee.model.types import Flags, Floats
 from gridbee.model.violation import POWER_TOLERANCE_MVA, VOLTAGE_TOLERANCE_PU
-from gridbee.network.powerflow.compiled import inlined, part
-from gridbee.network.powerflow.feeder import Feeder
+from gridbee.network.powerflow.compiled import inlined, subroutine
+from gridbee.network.powerflow.radial_network import RadialNetwork
 
-TOLERANCE = 1e-7  # on the root of the summed squares of all errors of V²; a bus's V is some ten times closer
+TOLERANCE = 1e-7  # on the Euclidean norm of the errors of V²; the error of one bus's V is about ten times smaller
 MAX_SWEEPS = 400
-DIVERGED = 1e3  # the least violation of a limb without a power flow; lesser faults never add up to it
+DIVERGED = 1e3  # the violation of a feeder that does not converge is at least this, and all others are below it
 KW_PER_PU = 1000 * BASE_MVA
 _POWER_TOLERANCE_PU = POWER_TOLERANCE_MVA / BASE_MVA
-_STIFF = 1e7  # per-unit Q for each per unit of voltage error at a generator
+_VOLTAGE_GAIN = 1e7  # per-unit Q for each per unit of voltage error at a generator
 
-# The columns of a limb's totals. All add up over limbs, except DEVIATION, which takes the largest.
+# The columns of a feeder's totals. They are summed over the feeders, except DEVIATION, which is the largest.
 LOSS_KW, VIOLATION, LOADING, LOADING_SQUARED, BRANCHES, CHORDS, LOAD_KW, DEVIATION = range(8)
 TOTALS = 8
 
 NODE = np.dtype(
-    [(name, np.complex128) for name in ("load", "gathered", "s", "z", "y")]
-    + [(name, np.float64) for name in ("v_squared", "drop", "scale", "open_g", "stiffness", "pull")]
+    [(name, np.complex128) for name in ("load", "downstream", "s", "z", "y")]
+    + [(name, np.float64) for name in ("v_squared", "drop", "scale", "open_g", "q_gain", "q_demand")]
     + [(name, np.uint32) for name in ("parent", "bus", "via")],
     align=True,
 )
 
 
-def new_nodes(feeder: Feeder) -> Any:
-    """Room for any limb, and for the neighbours of its last bus."""
-    return np.zeros(len(feeder.buses) + 1 + (feeder.buses["end_link"] - feeder.buses["first_link"]).max(), NODE)
+def new_nodes(network: RadialNetwork) -> Any:
+    """An array with room for any feeder, and for the neighbours of its last bus."""
+    return np.zeros(len(network.buses) + 1 + (network.buses["end_link"] - network.buses["first_link"]).max(), NODE)
 
 
 @inlined
@@ -56,26 +56,26 @@ def dot(one: complex, other: complex) -> float:
 
 @inlined
 def times(value: complex, factor: float) -> complex:
-    """numba would make the factor complex, and multiply four times."""
+    """A complex number times a real one. numba would convert the factor to complex, and multiply four times."""
     return complex(value.real * factor, value.imag * factor)
 
 
 @inlined
-def grow_limb(feeder: Feeder, closed: Flags, head: int, nodes: Any, start: int) -> int:
-    """Lay out the limb of a closed head from `start`. Returns its end, or -1 if it holds a loop."""
-    source, first = feeder.branches[head].from_bus, feeder.branches[head].to_bus
-    if not feeder.buses[source].is_source:
+def trace_feeder(network: RadialNetwork, closed: Flags, head: int, nodes: Any) -> int:
+    """List in `nodes` the buses that a closed head branch supplies. Returns their number, or -1 on a loop."""
+    source, first = network.branches[head].from_bus, network.branches[head].to_bus
+    if not network.buses[source].is_source:
         source, first = first, source
-    nodes[start].bus = source
-    nodes[start + 1].bus, nodes[start + 1].via, nodes[start + 1].parent = first, head, start
-    at, end = start + 1, start + 2
+    nodes[0].bus = source
+    nodes[1].bus, nodes[1].via, nodes[1].parent = first, head, 0
+    at, end = 1, 2
     while at < end:
-        bus, via = feeder.buses[nodes[uint(at)].bus], nodes[uint(at)].via
+        bus, via = network.buses[nodes[uint(at)].bus], nodes[uint(at)].via
         if bus.is_source or end + bus.end_link - bus.first_link > len(nodes):
             return -1
         for position in range(bus.first_link, bus.end_link):
-            # Written whether or not it is kept, since a processor cannot guess which switches are open.
-            link, child = feeder.links[uint(position)], nodes[uint(end)]
+            # Always writing the child avoids a branch instruction that the processor would often mispredict.
+            link, child = network.links[uint(position)], nodes[uint(end)]
             child.bus, child.via, child.parent = link.bus, link.branch, at
             end += (link.branch != via) & closed[uint(link.branch)]
         at += 1
@@ -83,31 +83,31 @@ def grow_limb(feeder: Feeder, closed: Flags, head: int, nodes: Any, start: int) 
 
 
 @inlined
-def open_admittance(feeder: Feeder, closed: Flags, bus: int) -> complex:
-    """Of the open branches that stay connected at a bus."""
+def open_admittance(network: RadialNetwork, closed: Flags, bus: int) -> complex:
+    """The charging admittance of the open branches that stay connected at a bus."""
     open_y = 0j
-    if feeder.charges:
-        for position in range(feeder.buses[bus].first_link, feeder.buses[bus].end_link):
-            branch = feeder.links[position].branch
-            if not closed[branch] and feeder.branches[branch].live_bus == bus:
-                open_y += feeder.branches[branch].open_y
+    if network.has_open_charging:
+        for position in range(network.buses[bus].first_link, network.buses[bus].end_link):
+            branch = network.links[position].branch
+            if not closed[branch] and network.branches[branch].live_bus == bus:
+                open_y += network.branches[branch].open_y
     return open_y
 
 
 @inlined
-def _refer_to_source(feeder: Feeder, closed: Flags, nodes: Any, start: int, end: int) -> None:
-    nodes[start].scale = 1.0
-    for at in range(start + 1, end):
+def _refer_to_source(network: RadialNetwork, closed: Flags, nodes: Any, end: int) -> None:
+    nodes[0].scale = 1.0
+    for at in range(1, end):
         node = nodes[uint(at)]
-        parent, branch, bus = nodes[node.parent], feeder.branches[node.via], feeder.buses[node.bus]
-        if feeder.is_passive:  # no ratios and no shunts
+        parent, branch, bus = nodes[node.parent], network.branches[node.via], network.buses[node.bus]
+        if network.is_passive:  # no ratios and no shunts
             node.z, node.y, node.scale, node.open_g = branch.z, 0j, 1.0, 0.0
             continue
         if branch.to_bus == node.bus:
             node.scale = to_scale = parent.scale / branch.ratio
         else:
             node.scale, to_scale = parent.scale * branch.ratio, parent.scale
-        open_y = open_admittance(feeder, closed, node.bus)
+        open_y = open_admittance(network, closed, node.bus)
         half_y = times(branch.half_y, to_scale * to_scale)
         node.z = times(branch.z, 1 / (to_scale * to_scale))
         node.y = half_y + times(bus.y + open_y, node.scale * node.scale)
@@ -116,79 +116,79 @@ def _refer_to_source(feeder: Feeder, closed: Flags, nodes: Any, start: int, end:
 
 
 @inlined
-def _load(feeder: Feeder, period: int, nodes: Any, start: int, end: int) -> None:
-    factors, v_set = feeder.periods[period], feeder.buses[nodes[start].bus].v_set
-    nodes[start].v_squared = v_set * v_set
-    for at in range(start + 1, end):
+def _load(network: RadialNetwork, period: int, nodes: Any, end: int) -> None:
+    factors, v_set = network.periods[period], network.buses[nodes[0].bus].v_set
+    nodes[0].v_squared = v_set * v_set
+    for at in range(1, end):
         node = nodes[uint(at)]
-        bus = feeder.buses[node.bus]
+        bus = network.buses[node.bus]
         node.load = times(bus.load, factors.load) - bus.injected - bus.solar * factors.solar
         node.v_squared = v_set * v_set
-        node.gathered = node.load + times(node.y.conjugate(), node.v_squared)
+        node.downstream = node.load + times(node.y.conjugate(), node.v_squared)
 
 
 @inlined
-def _sweep_once(nodes: Any, start: int, end: int) -> float:
+def _sweep_once(nodes: Any, end: int) -> float:
     """Returns the sum of the squared changes of V², or infinity if the voltage has collapsed."""
-    for at in range(end - 1, start, -1):
+    for at in range(end - 1, 0, -1):
         node = nodes[uint(at)]
-        s, parent = node.gathered, nodes[node.parent]
-        # Each bus waits for its child, so all that does not depend on the child is kept out of that chain.
+        s, parent = node.downstream, nodes[node.parent]
+        # Each bus must wait for its child's result, so whatever does not depend on that is computed apart.
         z_per_v = times(node.z, 1 / node.v_squared)
-        parent.gathered = (parent.gathered + s) + times(z_per_v, squared(s))
+        parent.downstream = (parent.downstream + s) + times(z_per_v, squared(s))
         node.s = s
         node.drop = 2 * dot(node.z, s) + dot(node.z, z_per_v) * squared(s)
     change = 0.0
-    for at in range(start + 1, end):
+    for at in range(1, end):
         node = nodes[uint(at)]
         v_squared = nodes[node.parent].v_squared - node.drop
         if v_squared <= 0:
             return math.inf
         change += (v_squared - node.v_squared) * (v_squared - node.v_squared)
         node.v_squared = v_squared
-        node.gathered = node.load + times(node.y.conjugate(), v_squared)
+        node.downstream = node.load + times(node.y.conjugate(), v_squared)
     return change
 
 
-@part
-def _hold_voltages(feeder: Feeder, nodes: Any, start: int, end: int) -> float:
+@subroutine
+def _hold_voltages(network: RadialNetwork, nodes: Any, end: int) -> float:
     """Correct the generators' Q by solving dV = X dQ along the tree. Returns their squared voltage errors."""
     error = 0.0
-    for at in range(start + 1, end):
+    for at in range(1, end):
         node = nodes[uint(at)]
-        v_set = feeder.buses[node.bus].v_set
-        node.stiffness = _STIFF if v_set > 0 else 0.0
-        node.pull = node.stiffness * (v_set / node.scale - math.sqrt(node.v_squared))
-        error += (node.pull / _STIFF) ** 2
-    for at in range(end - 1, start + 1, -1):
+        v_set = network.buses[node.bus].v_set
+        node.q_gain = _VOLTAGE_GAIN if v_set > 0 else 0.0
+        node.q_demand = node.q_gain * (v_set / node.scale - math.sqrt(node.v_squared))
+        error += (node.q_demand / _VOLTAGE_GAIN) ** 2
+    for at in range(end - 1, 1, -1):
         node = nodes[uint(at)]
-        passed = 1 / (1 + node.z.imag * node.stiffness)
-        nodes[node.parent].stiffness += node.stiffness * passed
-        nodes[node.parent].pull += node.pull * passed
-    nodes[start].pull = 0.0
-    for at in range(start + 1, end):  # from here on, `pull` holds the change of voltage
+        passed = 1 / (1 + node.z.imag * node.q_gain)
+        nodes[node.parent].q_gain += node.q_gain * passed
+        nodes[node.parent].q_demand += node.q_demand * passed
+    nodes[0].q_demand = 0.0
+    for at in range(1, end):  # from here on, `q_demand` holds the change of voltage
         node = nodes[uint(at)]
-        node.pull = (nodes[node.parent].pull + node.z.imag * node.pull) / (1 + node.z.imag * node.stiffness)
-        v_set = feeder.buses[node.bus].v_set
+        node.q_demand = (nodes[node.parent].q_demand + node.z.imag * node.q_demand) / (1 + node.z.imag * node.q_gain)
+        v_set = network.buses[node.bus].v_set
         if v_set > 0:
             v = math.sqrt(node.v_squared)
-            more_q = 1j * v * _STIFF * (v_set / node.scale - v - node.pull)
-            node.load, node.gathered = node.load - more_q, node.gathered - more_q
+            more_q = 1j * v * _VOLTAGE_GAIN * (v_set / node.scale - v - node.q_demand)
+            node.load, node.downstream = node.load - more_q, node.downstream - more_q
     return error
 
 
 @inlined
-def _converges(feeder: Feeder, nodes: Any, start: int, end: int) -> bool:
+def _converges(network: RadialNetwork, nodes: Any, end: int) -> bool:
     last = earlier = math.inf
     for sweeps in range(MAX_SWEEPS):
-        change = _sweep_once(nodes, start, end)
-        if feeder.holds_voltage:
-            change += _sweep_once(nodes, start, end) + _hold_voltages(feeder, nodes, start, end)
-        # Changes shrink geometrically, so the last two tell what the next would be.
-        next_change = change if sweeps < 2 or feeder.holds_voltage else change * max(change / last, 1e-3)
+        change = _sweep_once(nodes, end)
+        if network.holds_voltage:
+            change += _sweep_once(nodes, end) + _hold_voltages(network, nodes, end)
+        # Changes shrink geometrically, so the last two predict the next.
+        next_change = change if sweeps < 2 or network.holds_voltage else change * max(change / last, 1e-3)
         if next_change < TOLERANCE**2:
             return True
-        if sweeps % 4 == 0 or change == math.inf:  # a sweep that will converge contracts steadily
+        if sweeps % 4 == 0 or change == math.inf:  # a converging sweep shrinks its change steadily
             if not change < earlier:
                 return False
             earlier = change
@@ -214,11 +214,11 @@ def record_period(
 
 
 @inlined
-def _add_period(feeder: Feeder, hours: float, nodes: Any, start: int, end: int, totals: Floats) -> None:
+def _add_period(network: RadialNetwork, hours: float, nodes: Any, end: int, totals: Floats) -> None:
     loss = violation = loading = loading_squared = deviation = 0.0
-    for at in range(start + 1, end):
+    for at in range(1, end):
         node = nodes[uint(at)]
-        parent, branch, bus = nodes[node.parent], feeder.branches[node.via], feeder.buses[node.bus]
+        parent, branch, bus = nodes[node.parent], network.branches[node.via], network.buses[node.bus]
         forward = branch.to_bus == node.bus
         to_scale = node.scale if forward else parent.scale
         half_y = times(branch.half_y.conjugate(), to_scale * to_scale)
@@ -245,25 +245,25 @@ def _add_period(feeder: Feeder, hours: float, nodes: Any, start: int, end: int, 
 
 
 @inlined
-def lossless_loss_kw(feeder: Feeder, nodes: Any, start: int, end: int) -> float:
-    """The loss if no branch carried another's loss and no voltage fell: a lower bound on a passive feeder."""
+def lossless_loss_kw(network: RadialNetwork, nodes: Any, end: int) -> float:
+    """The loss with lossless flows and the source's voltage everywhere. On a passive feeder it is a lower bound."""
     loss = 0.0
-    for period in range(len(feeder.periods)):
-        _load(feeder, period, nodes, start, end)
-        for at in range(end - 1, start, -1):
+    for period in range(len(network.periods)):
+        _load(network, period, nodes, end)
+        for at in range(end - 1, 0, -1):
             node = nodes[uint(at)]
-            loss += feeder.periods[period].hours * feeder.branches[node.via].z.real * squared(node.load)
+            loss += network.periods[period].hours * network.branches[node.via].z.real * squared(node.load)
             nodes[node.parent].load += node.load
-    return KW_PER_PU * loss / nodes[start].v_squared
+    return KW_PER_PU * loss / nodes[0].v_squared
 
 
 @inlined
-def solve_radial(feeder: Feeder, closed: Flags, nodes: Any, start: int, end: int, totals: Floats) -> bool:
-    """Add every period to the totals. False if one has no power flow."""
-    _refer_to_source(feeder, closed, nodes, start, end)
-    for period in range(len(feeder.periods)):
-        _load(feeder, period, nodes, start, end)
-        if not _converges(feeder, nodes, start, end):
+def solve_radial(network: RadialNetwork, closed: Flags, nodes: Any, end: int, totals: Floats) -> bool:
+    """Solve every period and add it to the totals. Returns False if one does not converge."""
+    _refer_to_source(network, closed, nodes, end)
+    for period in range(len(network.periods)):
+        _load(network, period, nodes, end)
+        if not _converges(network, nodes, end):
             return False
-        _add_period(feeder, feeder.periods[period].hours, nodes, start, end, totals)
+        _add_period(network, network.periods[period].hours, nodes, end, totals)
     return True

@@ -1,4 +1,4 @@
-"""Questions that take more than one dispatch to answer."""
+"""The studies that need more than one dispatch."""
 
 from dataclasses import replace
 
@@ -14,18 +14,18 @@ from gridbee.problems.dispatch.types import DemandRow, DispatchResult
 from gridbee.problems.solving import checked_result, solved_result
 
 DEMANDS = 41
-NODES_A_DEMAND = 2000
+NODES_PER_DEMAND = 2000
 
 
 def cost_against_demand(fleet: Fleet, scenario: DispatchScenario, watcher: Watcher | None = None) -> list[DemandRow]:
-    """One hour's optimum at even steps over the demands that the fleet can meet. An infeasible one has no cost."""
+    """One hour's optimum at even steps over the range of demand that the fleet can meet."""
     clock = Clock(watcher=watcher)
     rows: list[DemandRow] = []
     least, most = fleet.deliverable_mw
     for demand_mw in np.linspace(max(least, 0), max(most, 0), DEMANDS).tolist():
         clock.report(len(rows) / DEMANDS, message=f"Solving for {demand_mw:,.0f} MW")
         problem = Dispatch(fleet, replace(scenario, demand_mw=(demand_mw,)))
-        result: DispatchResult = solved_result(problem, Request(budget=NODES_A_DEMAND))
+        result: DispatchResult = solved_result(problem, Request(budget=NODES_PER_DEMAND))
         marginal_cost = result.details["marginal_cost"] if result.feasible else None
         assert not isinstance(marginal_cost, list)
         cost, status = result.objective if result.feasible else None, str(result.status)
@@ -36,7 +36,7 @@ def cost_against_demand(fleet: Fleet, scenario: DispatchScenario, watcher: Watch
 def check_pasted(
     fleet: Fleet, scenario: DispatchScenario, text: str, watcher: Watcher | None = None
 ) -> tuple[DispatchResult, DispatchResult]:
-    """A pasted dispatch recomputed, and the best one for the same demand."""
+    """The check of a pasted dispatch, and the best dispatch for the same demand."""
     solution = read_pasted(text, fleet.units.ids, len(scenario.apply(fleet).demand_mw))
     problem = Dispatch(fleet, scenario)
     return checked_result(problem, dict(solution)), solved_result(problem, watcher=watcher)

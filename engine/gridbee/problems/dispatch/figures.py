@@ -19,6 +19,8 @@ CURVE_POINTS = 80
 AT_LIMIT_MW = 1e-4
 _WINDOW = "rgba(86, 180, 233, 0.45)"
 _OUTPUT = {"symbol": "diamond", "size": 11, "color": BLUE, "line": {"color": "white", "width": 1}}
+_AXIS = {"nticks": 4, "zeroline": False}
+_TITLE = {"showarrow": False, "x": 0, "y": 1, "xanchor": "left", "yanchor": "bottom"}
 _PATTERNS = ("", "/", ".", "x")
 
 
@@ -35,27 +37,17 @@ def outputs_chart(fleet: Fleet, schedule: Floats | None = None, hour: int = 0) -
     def add_spans(name: str, units: Sequence[int], low: Floats, high: Floats, **marker: object) -> None:
         if len(units):
             hover = f"Unit %{{x}}<br>{name}: %{{customdata[0]:,.6g}} to %{{customdata[1]:,.6g}} MW<extra></extra>"
-            ends = np.column_stack((low, high))
-            figure.add_bar(
-                x=labels[units],
-                base=low,
-                y=high - low,
-                name=name,
-                width=0.6,
-                marker=marker,
-                customdata=ends,
-                hovertemplate=hover,
-            )
+            hovering = {"customdata": np.column_stack((low, high)), "hovertemplate": hover}
+            figure.add_bar(x=labels[units], base=low, y=high - low, name=name, width=0.6, marker=marker, **hovering)
 
     add_spans("Range", range(len(labels)), fleet.p_min, fleet.p_max, color=FAINT, line={"color": GREY, "width": 0.5})
     low, high = _window(fleet, schedule, hour)
     limited = np.flatnonzero((low > fleet.p_min) | (high < fleet.p_max))
     add_spans("Ramp window", limited.tolist(), low[limited], high[limited], color=_WINDOW)
-    gaps = np.array([(unit, *gap) for unit in range(len(labels)) for gap in fleet.forbidden_ranges(unit)]).reshape(
-        -1, 3
-    )
+    zones = [(unit, *zone) for unit in range(len(labels)) for zone in fleet.forbidden_ranges(unit)]
+    units, low, high = np.reshape(zones, (-1, 3)).T
     hatched = {"shape": "/", "size": 5, "solidity": 0.5}
-    add_spans("Prohibited zone", gaps[:, 0].astype(int).tolist(), gaps[:, 1], gaps[:, 2], color=RED, pattern=hatched)
+    add_spans("Prohibited zone", units.astype(int).tolist(), low, high, color=RED, pattern=hatched)
     if schedule is not None:
         marker = _OUTPUT | {"size": 12 if len(labels) <= 50 else 6}
         hover = "Unit %{x}<br>%{y:,.3f} MW<extra></extra>"
@@ -70,7 +62,7 @@ def _window(fleet: Fleet, schedule: Floats | None, hour: int) -> tuple[Floats, F
 
 
 def cost_curves(fleet: Fleet, outputs: Floats | None = None, units: Sequence[int] = ()) -> go.Figure:
-    """A small chart for each of these units (by default all): its curve, broken at zones, and its operating point."""
+    """A small chart for each of these units, by default all, with its cost curve and its operating point."""
     units = (units or range(len(fleet.units)))[:MAX_CURVES]
     columns = min(len(units), CURVES_ACROSS)
     rows = math.ceil(len(units) / columns)
@@ -85,34 +77,16 @@ def cost_curves(fleet: Fleet, outputs: Floats | None = None, units: Sequence[int
         if outputs is not None:
             p_mw = outputs[unit : unit + 1]
             traces.append(go.Scatter(x=p_mw, y=fleet.unit_cost(unit, p_mw), mode="markers", marker=_OUTPUT, **shared))
-        layout[f"xaxis{axis}"] = {
-            "nticks": 4,
-            "ticksuffix": " MW",
-            "showticksuffix": "last",
-            "tickangle": 0,
-            "zeroline": False,
-        }
-        layout[f"yaxis{axis}"] = {
-            "nticks": 4,
-            "zeroline": False,
-            "title": {"text": "" if (at - 1) % columns else "$/h"},
-        }
-        corner = {
-            "x": 0,
-            "y": 1,
-            "xref": f"x{axis} domain",
-            "yref": f"y{axis} domain",
-            "xanchor": "left",
-            "yanchor": "bottom",
-        }
-        titles.append({"text": name, "showarrow": False, **corner})
+        layout[f"xaxis{axis}"] = _AXIS | {"ticksuffix": " MW", "showticksuffix": "last", "tickangle": 0}
+        layout[f"yaxis{axis}"] = _AXIS | {"title": {"text": "" if (at - 1) % columns else "$/h"}}
+        titles.append(_TITLE | {"text": name, "xref": f"x{axis} domain", "yref": f"y{axis} domain"})
     grid = {"rows": rows, "columns": columns, "pattern": "independent", "xgap": 0.28, "ygap": 0.4}
     height = 70 + rows * (160 if rows > 1 else 260)
     return new_figure(height=height, showlegend=False, grid=grid, annotations=titles, **layout).add_traces(traces)
 
 
 def _curve_points(fleet: Fleet, unit: int) -> Floats:
-    """Even steps and every corner, with NaN where the line breaks."""
+    """The outputs to draw: even steps and every breakpoint, with NaN where a zone interrupts the curve."""
     rows = fleet.fuel_rows[unit]
     steps = np.linspace(fleet.p_min[unit], fleet.p_max[unit], CURVE_POINTS)
     valves = (fleet.fuels.valve_points(row)[:: 1 + len(fleet.fuels.valve_points(row)) // 500] for row in rows)
@@ -124,11 +98,11 @@ def _curve_points(fleet: Fleet, unit: int) -> Floats:
 
 
 def schedule_chart(fleet: Fleet, demand_mw: Sequence[float], schedule: Floats | None = None) -> go.Figure:
-    """The units' outputs stacked hour by hour, under the demand. The stack passes it by the loss."""
+    """The units' outputs stacked hour by hour, and the demand. The stack exceeds the demand by the loss."""
     figure = new_figure("Hour", "MW", barmode="stack", bargap=0.1, showlegend=True, legend_traceorder="normal")
     hours = np.arange(1, len(demand_mw) + 1)
     if schedule is not None:
-        # Of a large fleet, those that follow the load most are drawn singly.
+        # In a large fleet, only the units whose output varies most get a bar of their own.
         singles = np.sort(np.argsort(-np.ptp(schedule, axis=0), kind="stable")[:MAX_IN_LEGEND])
         if others := len(fleet.units) - len(singles):
             rest = np.delete(schedule, singles, axis=1).sum(axis=1)
@@ -139,25 +113,17 @@ def schedule_chart(fleet: Fleet, demand_mw: Sequence[float], schedule: Floats | 
             figure.add_bar(x=hours, y=schedule[:, unit], name=f"Unit {text(fleet.units.ids[unit])}", marker=marker)
     line = {"color": GREY, "width": 2.5}
     figure.add_scatter(x=hours, y=list(demand_mw), name="Demand", mode="lines+markers", line=line)
-    return figure.update_yaxes(rangemode="tozero", hoverformat=",.2f").update_xaxes(
-        dtick=1 + len(hours) // 30, range=[0.4, len(hours) + 0.6]
-    )
+    figure.update_xaxes(dtick=1 + len(hours) // 30, range=[0.4, len(hours) + 0.6])
+    return figure.update_yaxes(rangemode="tozero", hoverformat=",.2f")
 
 
 def demand_chart(rows: Sequence[DemandRow], demand_mw: float | None = None) -> go.Figure:
     """The optimal cost against demand, with its marginal cost on a second axis."""
-    right = {
-        "title": {"text": "Marginal cost, $/MWh"},
-        "overlaying": "y",
-        "side": "right",
-        "showgrid": False,
-        "automargin": True,
-        "tickmode": "auto",
-    }
+    right = {"overlaying": "y", "side": "right", "showgrid": False, "automargin": True, "tickmode": "auto"}
+    right["title"] = {"text": "Marginal cost, $/MWh"}
     figure = new_figure("Demand, MW", "Cost, $/h", hovermode="x unified", yaxis2=right)
-    demands, costs, marginals = zip(
-        *((row["demand_mw"], row["cost"], row["marginal_cost"]) for row in rows), strict=True
-    )
+    demands, costs = [row["demand_mw"] for row in rows], [row["cost"] for row in rows]
+    marginals = [row["marginal_cost"] for row in rows]
     figure.add_scatter(x=demands, y=costs, name="Least cost", mode="lines+markers", line={"color": BLUE})
     figure.add_scatter(x=demands, y=marginals, name="Marginal cost", yaxis="y2", line={"color": ORANGE, "dash": "dot"})
     if demand_mw is not None:
@@ -168,7 +134,9 @@ def demand_chart(rows: Sequence[DemandRow], demand_mw: float | None = None) -> g
 def unit_table(fleet: Fleet, schedule: Floats, hour: int = 0) -> pd.DataFrame:
     outputs, (low, high) = schedule[hour], _window(fleet, schedule, hour)
     fuel_rows = np.concatenate([fleet.fuel_at(unit, outputs[unit : unit + 1]) for unit in range(len(outputs))])
-    places = [_place(fleet, unit, outputs[unit], (low[unit], high[unit]), row) for unit, row in enumerate(fuel_rows)]
+    places = [
+        _breakpoint_name(fleet, unit, outputs[unit], (low[unit], high[unit]), row) for unit, row in enumerate(fuel_rows)
+    ]
     return pd.DataFrame(
         {
             "unit": fleet.units.ids,
@@ -184,9 +152,9 @@ def unit_table(fleet: Fleet, schedule: Floats, hour: int = 0) -> pd.DataFrame:
     )
 
 
-def _place(fleet: Fleet, unit: int, p_mw: float, window: tuple[float, float], fuel_row: int) -> str:
-    """The corner of its curve that a unit stands on, if any."""
-    corners: Json = {
+def _breakpoint_name(fleet: Fleet, unit: int, p_mw: float, window: tuple[float, float], fuel_row: int) -> str:
+    """The kind of breakpoint or limit at which a unit operates, or an empty string."""
+    breakpoints: Json = {
         "minimum": [fleet.p_min[unit]],
         "maximum": [fleet.p_max[unit]],
         "ramp limit": window,
@@ -194,7 +162,7 @@ def _place(fleet: Fleet, unit: int, p_mw: float, window: tuple[float, float], fu
         "change of fuel": [fleet.fuels.p_min[fuel_row], fleet.fuels.p_max[fuel_row]],
         "valve point": fleet.fuels.valve_points(fuel_row),
     }
-    return next((name for name, at in corners.items() if (np.abs(np.ravel(at) - p_mw) < AT_LIMIT_MW).any()), "")
+    return next((name for name, at in breakpoints.items() if (np.abs(np.ravel(at) - p_mw) < AT_LIMIT_MW).any()), "")
 
 
 def result_charts(case: Fleet, result: DispatchResult) -> dict[str, go.Figure]:

@@ -13,7 +13,7 @@ MAX_CHARACTERS = 500_000
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?")
 _LABEL = re.compile(r"[^\W\d]+-?(\d+)")
 _SUMMARY_LINE = re.compile(r"\W*(total|sum|loss|p_?l\b|cost|fuel cost|demand|load)")
-# A comma may part numbers, or be a decimal mark, or group thousands. The count of numbers tells which.
+# A comma may separate numbers, mark decimals or group thousands. The right reading gives the right count of numbers.
 _COMMA_READINGS = ((r",", " "), (r"(?<=\d),(?=\d)", "."), (r"(?<=\d),(?=\d{3}(?!\d))", ""))
 
 Rows = list[list[float]]
@@ -30,7 +30,7 @@ def read_pasted(text: str, ids: Sequence[Id], hours: int) -> Mapping[str, object
     readings = [_scan(re.sub(comma, meaning, text), ids) for comma, meaning in _COMMA_READINGS]
     fitting = [schedule for rows, named in readings if (schedule := _arranged(rows, named, ids, hours))]
     if not fitting:
-        needed = f"{len(ids)} outputs" + (f" for each of {hours} hours, one hour a line" if hours > 1 else "")
+        needed = f"{len(ids)} outputs" + (f" on one line for each of {hours} hours" if hours > 1 else "")
         found = sum(map(len, readings[0][0]))
         raise InputError(f"The text holds {found} numbers. This needs {needed}, in the order of the units or named.")
     if any(schedule != fitting[0] for schedule in fitting):
@@ -41,9 +41,9 @@ def read_pasted(text: str, ids: Sequence[Id], hours: int) -> Mapping[str, object
 
 
 def _scan(text: str, ids: Sequence[Id]) -> tuple[Rows, list[str]]:
-    """The numbers of each line, and the units named (as G7, P7 or by a name) in the order that they appear."""
+    """The numbers on each line, and the units that are named (as G7, P7 or by name), in their order of appearance."""
     names = {loose_key(key) for key in ids if not _NUMBER.fullmatch(str(key))}
-    for name in sorted(names, key=len, reverse=True):  # a name of several words becomes one
+    for name in sorted(names, key=len, reverse=True):  # join a name of several words into one word
         if " " in name:
             text = re.sub(rf"(?<!\w){re.escape(name)}(?!\w)", name.replace(" ", "\0"), text)
     rows, named = [], []
@@ -62,7 +62,7 @@ def _scan(text: str, ids: Sequence[Id]) -> tuple[Rows, list[str]]:
 
 
 def _order(keys: Sequence[object], ids: Sequence[Id]) -> list[int] | None:
-    """Where each unit is among the keys, if they are the units' ids or count them from 1."""
+    """Each unit's position among the keys. None unless the keys are the units' ids, or number them from 1."""
     given = [loose_key(f"{key:.0f}" if isinstance(key, float) and key.is_integer() else key) for key in keys]
     for wanted in (list(map(loose_key, ids)), [str(number + 1) for number in range(len(ids))]):
         if sorted(given) == sorted(wanted):
@@ -74,7 +74,7 @@ def _arranged(rows: Rows, named: list[str], ids: Sequence[Id], hours: int) -> Ro
     """The outputs as hours by units, if the numbers fit."""
     units, order = len(ids), _order(named, ids)
     numbers = [number for row in rows for number in row]
-    if order is None and len(numbers) == (hours + 1) * units:  # with the units' numbers above, or before each
+    if order is None and len(numbers) == (hours + 1) * units:  # the units' numbers head the rows or columns
         if order := _order(numbers[:units], ids):
             numbers = numbers[units:]
         elif order := _order(numbers[:: hours + 1], ids):
@@ -84,13 +84,13 @@ def _arranged(rows: Rows, named: list[str], ids: Sequence[Id], hours: int) -> Ro
         del numbers[:: units + 1]
     if len(numbers) != hours * units:
         return None
-    if hours != units and [len(row) for row in rows] == [hours] * units:  # one unit a line
+    if hours != units and [len(row) for row in rows] == [hours] * units:  # one line for each unit
         return [[rows[at][hour] for at in order] for hour in range(hours)]
     return [[numbers[hour * units + at] for at in order] for hour in range(hours)]
 
 
 def read_demand_curve(text: str) -> tuple[float, ...]:
-    """Demands in order: a row or a column, perhaps under a heading or beside the hours' numbers."""
+    """The hourly demands in a row or a column, which may have a heading and the hours' numbers."""
     lines = [re.split(r",?\s+|;", line.strip(" \t,;")) for line in text.splitlines() if any(map(str.isdigit, line))]
     if len(lines) == 1 and len(lines[0]) == 1:
         lines = [lines[0][0].split(",")]

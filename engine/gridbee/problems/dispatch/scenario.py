@@ -1,4 +1,4 @@
-"""What a fleet is asked to supply."""
+"""The scenario of a dispatch study."""
 
 from dataclasses import dataclass, replace
 
@@ -19,8 +19,8 @@ class DispatchScenario(Options):
     def validate(self) -> None:
         require(self.demand_mw != (), "demand_mw needs at least one value.")
         for demand in self.demand_mw or ():
-            require(0 <= demand <= MAX_MW, f"A demand is from 0 to {MAX_MW:g} MW, not {demand:g}.")
-        require(0 <= self.reserve_mw <= MAX_MW, f"The reserve is from 0 to {MAX_MW:g} MW, not {self.reserve_mw:g}.")
+            require(0 <= demand <= MAX_MW, f"A demand must be 0 to {MAX_MW:g} MW, not {demand:g}.")
+        require(0 <= self.reserve_mw <= MAX_MW, f"The reserve must be 0 to {MAX_MW:g} MW, not {self.reserve_mw:g}.")
 
     def apply(self, fleet: Fleet) -> Fleet:
         """The fleet with the demand that it is to meet."""

@@ -10,12 +10,12 @@ Hourly: TypeAlias = float | list[float]
 
 
 class ScenarioFields(TypedDict, total=False):
-    demand_mw: float | Sequence[float] | None  # one value an hour, in place of the case's own
+    demand_mw: float | Sequence[float] | None  # one value for each hour, in place of the case's own
     reserve_mw: float
 
 
 class Solution(TypedDict):
-    p_mw: list[float] | list[list[float]]  # in the order of the units; for several hours, one such list an hour
+    p_mw: list[float] | list[list[float]]  # in the order of the units; for several hours, one list for each
 
 
 class Details(TypedDict):

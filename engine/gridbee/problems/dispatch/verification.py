@@ -1,4 +1,4 @@
-"""A plain evaluation of a dispatch's cost and of every constraint, from the fleet itself and without the kernels."""
+"""A plain evaluation of a dispatch's cost and of every constraint. It uses the fleet's data and none of the kernels."""
 
 import math
 from collections.abc import Iterator, Mapping
@@ -15,13 +15,13 @@ from gridbee.problems.base import Verdict
 from gridbee.problems.dispatch.types import Details, Solution
 
 TOLERANCE_MW = BALANCE_TOLERANCE_MW
-NUDGE_MW = 1e-4
+STEP_MW = 1e-4
 LARGEST_MW = 1e12
 T = TypeVar("T")
 
 
 def schedule_of(fleet: Fleet, solution: Mapping[str, object]) -> Floats:
-    """A solution's outputs, hours by units."""
+    """A solution's outputs, with a row for each hour and a column for each unit."""
     hours, units = len(fleet.demand_mw), len(fleet.units)
     given = solution.get("p_mw")
     given = given.tolist() if isinstance(given, np.ndarray) else given
@@ -70,7 +70,7 @@ def _summary(fleet: Fleet, cost: float, loss_mw: float, violations: tuple[Violat
     hours, demand = len(fleet.demand_mw), sum(fleet.demand_mw)
     price = f"{cost:,.2f} $/h" if hours == 1 else f"{cost:,.2f} $"
     if violations:
-        more = f" That is one of {len(violations)} broken limits." if len(violations) > 1 else ""
+        more = f" In all, {len(violations)} limits are violated." if len(violations) > 1 else ""
         return f"Not feasible. {violations[0].message}{more}"
     supply = f"{demand:,.6g} MW" if hours == 1 else f"{demand:,.0f} MWh over {hours} hours"
     lost = "" if fleet.losses is None else f", with {loss_mw:,.2f} {'MW' if hours == 1 else 'MWh'} lost"
@@ -79,8 +79,8 @@ def _summary(fleet: Fleet, cost: float, loss_mw: float, violations: tuple[Violat
 
 
 def _marginal_costs(fleet: Fleet, schedule: Floats, can_rise: Flags) -> list[float | None]:
-    """$/MWh of a little more demand in each hour, from the cheapest unit that can give it."""
-    slopes = (fleet.costs(schedule + NUDGE_MW) - fleet.costs(schedule + NUDGE_MW / 2)) / (NUDGE_MW / 2)
+    """The cost in $/MWh of a little more demand in each hour, from the cheapest unit that can raise its output."""
+    slopes = (fleet.costs(schedule + STEP_MW) - fleet.costs(schedule + STEP_MW / 2)) / (STEP_MW / 2)
     shares = fleet.delivered_share(schedule)
     prices = np.divide(slopes, shares, out=np.full_like(slopes, math.inf), where=can_rise & (shares > 0))
     return [round(price, 4) if math.isfinite(price) else None for price in prices.min(axis=1).tolist()]
@@ -105,17 +105,16 @@ class _Hour:
             yield self._imbalance(reserve_mw)
         headroom = float(self._fleet.headroom_mw(self._p).sum())
         if headroom < reserve_mw - TOLERANCE_MW:
-            message = (
-                f"The spinning reserve is {_mw(headroom)}, {_mw(reserve_mw - headroom)} short of {_mw(reserve_mw)}."
-            )
+            shortfall = _mw(reserve_mw - headroom)
+            message = f"The spinning reserve is {_mw(headroom)}, {shortfall} short of {_mw(reserve_mw)}."
             yield Violation("reserve", None, headroom, reserve_mw, self._when + message)
         for unit, key in enumerate(self._fleet.units.ids):
-            for kind, limit, words in self._broken_limits(unit):
+            for kind, limit, words in self._violated_limits(unit):
                 p = float(self._p[unit])
                 message = f"Unit {key} at {_mw(p)} is {_mw(abs(p - limit))} {words}."
                 yield Violation(kind, key, p, float(limit), self._when + message)
 
-    def _broken_limits(self, unit: int) -> Iterator[tuple[ViolationKind, float, str]]:
+    def _violated_limits(self, unit: int) -> Iterator[tuple[ViolationKind, float, str]]:
         fleet, p, before = self._fleet, self._p[unit], self._before[unit]
         if p < fleet.p_min[unit] - TOLERANCE_MW:
             yield "p_min", fleet.p_min[unit], f"below its minimum of {_mw(fleet.p_min[unit])}"
@@ -131,39 +130,38 @@ class _Hour:
             yield "ramp_down", bottom, f"below the {_mw(bottom)} that it can ramp down to from {_mw(before)}"
 
     def _nearest_allowed(self, unit: int) -> float | None:
-        """None if the unit's output is itself allowed."""
+        """The nearest allowed output, or None if the unit's output is allowed."""
         p = float(self._p[unit])
-        nearest = min(
-            (min(max(p, low), high) for low, high in self._fleet.allowed_ranges[unit]), key=lambda at: abs(at - p)
-        )
+        candidates = (min(max(p, low), high) for low, high in self._fleet.allowed_ranges[unit])
+        nearest = min(candidates, key=lambda at: abs(at - p))
         return nearest if abs(nearest - p) > TOLERANCE_MW else None
 
     def _imbalance(self, reserve_mw: float) -> Violation:
         short = self.surplus_mw < 0
         needed = f"the demand of {_mw(self._demand)}" + (f" plus the loss of {_mw(self._loss)}" if self._loss else "")
         message = f"Generation is {_mw(abs(self.surplus_mw))} {'short of' if short else 'above'} {needed}."
-        stops = self._stops(short, reserve_mw)
-        if np.any(list(stops.values()), axis=0).all():
+        binding = self._binding_limits(short, reserve_mw)
+        if np.any(list(binding.values()), axis=0).all():
             named = [
                 f"{why} (unit{'s' * int(held.sum() > 1)} {listed(self._fleet.units.ids_at(held))})"
-                for why, held in stops.items()
+                for why, held in binding.items()
                 if held.any()
             ]
-            message += f" No unit can give {'more' if short else 'less'}. What binds: {'; '.join(named)}."
+            message += f" No unit can generate {'more' if short else 'less'}. These limits bind: {'; '.join(named)}."
         return Violation("balance", None, self.surplus_mw, 0.0, self._when + message)
 
     def can_rise(self, reserve_mw: float) -> Flags:
-        return np.asarray(~np.any(list(self._stops(True, reserve_mw).values()), axis=0))
+        return np.asarray(~np.any(list(self._binding_limits(True, reserve_mw).values()), axis=0))
 
-    def _stops(self, upward: bool, reserve_mw: float) -> dict[str, Flags]:
-        """For each kind of limit, the units that it keeps from moving a little further that way."""
+    def _binding_limits(self, upward: bool, reserve_mw: float) -> dict[str, Flags]:
+        """For each kind of limit, the units that it keeps from moving further up, or down."""
         fleet, units = self._fleet, self._fleet.units
-        p = self._p + (NUDGE_MW if upward else -NUDGE_MW)
+        p = self._p + (STEP_MW if upward else -STEP_MW)
         at_end = p > fleet.p_max if upward else p < fleet.p_min
         rise, fall = (p - self._before, p - self._after) if upward else (self._after - p, self._before - p)
         at_zone = [any(low < p[unit] < high for low, high in fleet.forbidden_ranges(unit)) for unit in range(len(p))]
         headroom = fleet.headroom_mw(self._p)
-        is_tight = reserve_mw > 0 and headroom.sum() < reserve_mw + NUDGE_MW
+        is_tight = reserve_mw > 0 and headroom.sum() < reserve_mw + STEP_MW
         return {
             "maximum output" if upward else "minimum output": at_end,
             "ramp limit": ((rise > units.ramp_up) | (fall > units.ramp_down)) & ~at_end,

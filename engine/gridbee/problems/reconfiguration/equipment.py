@@ -1,4 +1,7 @@
-"""The equipment that is left as the case gives it, because a network is only radial below its busbars."""
+"""Recognising the supply equipment: transformers, couplers, parallel cables and the higher-voltage network.
+
+A distribution network is radial only below its busbars, so this equipment stays as the case has it.
+"""
 
 from dataclasses import dataclass
 from weakref import WeakKeyDictionary
@@ -17,14 +20,14 @@ _SAME_LEVEL = 1.15  # nominal voltages within this ratio, such as 20 and 21 kV, 
 
 @dataclass(frozen=True, eq=False)
 class Equipment:
-    """Masks of a case's branches, found before any outage. The last four do not overlap."""
+    """Masks over a case's branches, found before any outage. The last four do not overlap."""
 
     is_line: Flags
     is_bus_switch: Flags
     transformers: Flags  # between voltage levels; a regulator within one level switches like a line
     supply_network: Flags
-    couplers: Flags  # with the transformers' breakers
-    parallel_cables: Flags  # with the switches that put them in parallel
+    couplers: Flags  # including the transformers' breakers
+    parallel_cables: Flags  # including the switches that put them in parallel
 
     @property
     def is_supply(self) -> Flags:
@@ -35,14 +38,14 @@ class Equipment:
         return self.is_line & ~self.is_supply
 
 
-_KNOWN: WeakKeyDictionary[Grid, Equipment] = WeakKeyDictionary()
+_CACHE: WeakKeyDictionary[Grid, Equipment] = WeakKeyDictionary()
 
 
 def equipment_of(case: Grid) -> Equipment:
-    """Remembered for each case, since a study poses one case many times."""
-    if case not in _KNOWN:
-        _KNOWN[case] = _classified(case)
-    return _KNOWN[case]
+    """The result is cached, since a table of outages builds many problems from one case."""
+    if case not in _CACHE:
+        _CACHE[case] = _classified(case)
+    return _CACHE[case]
 
 
 def _classified(case: Grid) -> Equipment:
@@ -64,7 +67,7 @@ def _classified(case: Grid) -> Equipment:
 
 
 def _level_kv(case: Grid) -> Floats:
-    """A star point belongs to the level of its transformer's highest winding."""
+    """Each bus's nominal voltage. A transformer's star point takes that of its highest winding."""
     branches, internal = case.branches, case.buses.internal
     kv = np.where(internal, 0, np.nan_to_num(case.buses.kv))
     for one, other in ((branches.from_bus, branches.to_bus), (branches.to_bus, branches.from_bus)):
@@ -80,7 +83,7 @@ def _sides(case: Grid, bus_kv: Floats, transformers: Flags) -> tuple[Ints, Ints]
 
 
 def _supply_network(case: Grid, bus_kv: Floats, transformers: Flags, is_line: Flags) -> Flags:
-    """The branches of every network that is above the feeders. A network is all that connects at one voltage."""
+    """The branches of the networks that supply the feeders. A network is a connected part at one voltage level."""
     branches = case.branches
     is_step = transformers & ((bus_kv[branches.from_bus] != bus_kv[branches.to_bus]) | ~case.is_internal_branch)
     network = case.islands(~is_step)
@@ -116,9 +119,9 @@ def _tied_from_below(case: Grid, bus_kv: Floats, is_meshed: Flags) -> Flags:
 
 
 def _couplers(case: Grid, bus_kv: Floats, transformers: Flags, is_bus_switch: Flags) -> Flags:
-    """The bus-bus switches of the substations, apart from those that serve a single feeder.
+    """The bus-bus switches of the substations, except the breakers of single feeders.
 
-    A substation is all that such switches join to an infeed: a source, or a transformer's lower-voltage terminal.
+    A substation consists of the buses that such switches join to a source or to a transformer's lower-voltage side.
     """
     branches, is_infeed = case.branches, case.is_source.copy()
     is_infeed[_sides(case, bus_kv, transformers)[1]] = True

@@ -1,4 +1,4 @@
-"""A configuration's objectives and broken limits, from pandapower's flows."""
+"""A configuration's objectives and limit violations, computed from pandapower's power flows."""
 
 from dataclasses import dataclass, replace
 
@@ -8,10 +8,11 @@ from gridbee.model.flow_state import FlowState
 from gridbee.model.types import Flags
 from gridbee.model.violation import Violation
 from gridbee.network.verification.power_flow import power_flow, power_flows
+from gridbee.problems.reconfiguration.model import LOSS_ONLY, Weights
 from gridbee.problems.reconfiguration.periods import extreme_periods
-from gridbee.problems.reconfiguration.search.arrangements import Arrangement
-from gridbee.problems.reconfiguration.search.shedding import rank_partly_lit
-from gridbee.problems.reconfiguration.studied import Setting
+from gridbee.problems.reconfiguration.search.shedding import score_partial
+from gridbee.problems.reconfiguration.search.subproblems import Subproblem
+from gridbee.problems.reconfiguration.study import FeederStudy
 from gridbee.problems.reconfiguration.types import Metrics
 
 TOO_HEAVY = Violation(
@@ -21,13 +22,16 @@ _MAX_BUSES_CHECKED = 20_000  # over all periods
 
 
 @dataclass(frozen=True)
-class Appraisal:
-    """`state` is of the heaviest period. With a profile, the loss among `objectives` is energy, in kWh."""
+class Evaluation:
+    """With a profile, `state` is the flow in the heaviest period, and the first objective is energy loss in kWh."""
 
     state: FlowState | None
     objectives: tuple[float, float, float, float] | None
     violations: tuple[Violation, ...]
     notes: tuple[str, ...] = ()
+
+    def weighted(self, weights: Weights) -> float | None:
+        return None if self.objectives is None else float(np.dot(weights, self.objectives))
 
     def metrics(self) -> Metrics | None:
         if self.state is None or self.objectives is None:
@@ -43,67 +47,68 @@ class Appraisal:
         }
 
 
-def appraise(setting: Setting, closed: Flags) -> Appraisal:
-    heaviest = appraise_flow(setting, _heaviest_flow(setting, closed))
-    if setting.scenario.profile is None or heaviest.objectives is None:
+def evaluate(study: FeederStudy, closed: Flags) -> Evaluation:
+    heaviest = evaluate_flow(study, _heaviest_flow(study, closed))
+    if study.scenario.profile is None or heaviest.objectives is None:
         return heaviest
-    return _over_profile(setting, closed, heaviest)
+    return _over_profile(study, closed, heaviest)
 
 
-def _heaviest_flow(setting: Setting, closed: Flags) -> FlowState | None:
-    """The intact case's flow is needed for the tolerated limits too, so it is solved only once."""
-    grid = setting.grid_at(closed, setting.periods[-1])
-    if setting.out.any() or len(setting.periods) > 1 or (closed != setting.grid.branches.closed).any():
+def _heaviest_flow(study: FeederStudy, closed: Flags) -> FlowState | None:
+    """The flow in the heaviest period. That of the unchanged case is reused from the tolerated limits."""
+    grid = study.grid_at(closed, study.periods[-1])
+    if study.out.any() or len(study.periods) > 1 or (closed != study.grid.branches.closed).any():
         return power_flow(grid)
-    return next((replace(flow, grid=grid) for flow in setting.limits.intact_flows), None)
+    return next((replace(flow, grid=grid) for flow in study.limits.intact_flows), None)
 
 
-def appraise_flow(setting: Setting, state: FlowState | None) -> Appraisal:
+def evaluate_flow(study: FeederStudy, state: FlowState | None) -> Evaluation:
     if state is None:
-        return Appraisal(None, None, (TOO_HEAVY,))
+        return Evaluation(None, None, (TOO_HEAVY,))
     branches = state.grid.branches
     carrying = branches.closed & state.supplied[branches.from_bus]
     objectives = (
         1000 * state.loss_mw,
-        float(np.var((state.flow_mva / setting.balance_mva)[carrying])) if carrying.any() else 0.0,
+        float(np.var((state.flow_mva / study.balance_mva)[carrying])) if carrying.any() else 0.0,
         float(np.nanmax(abs(state.bus_v_pu - 1))),
-        int((branches.closed != setting.grid.branches.closed).sum()),
+        int((branches.closed != study.grid.branches.closed).sum()),
     )
-    return Appraisal(state, objectives, setting.limits.violations(state))
+    return Evaluation(state, objectives, study.limits.violations(state))
 
 
-def _over_profile(setting: Setting, closed: Flags, heaviest: Appraisal) -> Appraisal:
-    periods = setting.periods
-    count = min(len(periods), max(8, _MAX_BUSES_CHECKED // len(setting.grid.buses)))
+def _over_profile(study: FeederStudy, closed: Flags, heaviest: Evaluation) -> Evaluation:
+    periods = study.periods
+    count = min(len(periods), max(8, _MAX_BUSES_CHECKED // len(study.grid.buses)))
     sample = periods[np.union1d(np.linspace(0, len(periods) - 1, count).round().astype(int), extreme_periods(periods))]
     energy_kwh, worst = 0.0, dict[object, Violation]()
-    for period, state in zip(sample, power_flows([setting.grid_at(closed, period) for period in sample]), strict=True):
-        own = appraise_flow(setting, state)
+    for period, state in zip(sample, power_flows([study.grid_at(closed, period) for period in sample]), strict=True):
+        own = evaluate_flow(study, state)
         for violation in own.violations:
             dated = replace(violation, message=f"In period {period['first'] + 1}: {violation.message}")
             key = violation.kind, violation.element
             worst[key] = max(worst.get(key, dated), dated, key=_excess)
         if own.objectives is None:
-            return Appraisal(heaviest.state, None, tuple(worst.values()))
+            return Evaluation(heaviest.state, None, tuple(worst.values()))
         energy_kwh += period["hours"] * own.objectives[0]
     notes: tuple[str, ...] = ()
     if len(sample) < len(periods):
-        energy_kwh *= _whole_over_sample(setting, closed, sample)
+        energy_kwh *= _energy_ratio(study, closed, sample)
         notes = (
-            f"pandapower checked {len(sample)} of the {len(periods):,} distinct periods, the extremes among them. "
-            "The sweep gives the others' share of the energy.",
+            f"pandapower checked {len(sample)} of the {len(periods):,} distinct periods, including the extremes. "
+            "The energy loss of the other periods comes from Gridbee's own power flow.",
         )
     assert heaviest.objectives is not None
     violations = tuple(sorted(worst.values(), key=_excess, reverse=True))
-    return Appraisal(heaviest.state, (float(energy_kwh), *heaviest.objectives[1:]), violations, notes)
+    return Evaluation(heaviest.state, (float(energy_kwh), *heaviest.objectives[1:]), violations, notes)
 
 
 def _excess(violation: Violation) -> float:
     return abs((violation.value or 0) - (violation.limit or 0))
 
 
-def _whole_over_sample(setting: Setting, closed: Flags, sample: np.ndarray) -> float:
-    """By the sweep, with every branch fixed, so that any loops are solved as they are."""
-    gear = Arrangement(setting, closed, np.zeros_like(closed)).gear((1, 0, 0, 0))
-    whole, part = (rank_partly_lit(own, gear.start[None].copy())[0][1] for own in (gear, gear.changed(periods=sample)))
+def _energy_ratio(study: FeederStudy, closed: Flags, sample: np.ndarray) -> float:
+    """The energy loss of all periods over that of the sample. All branches are fixed, so closed loops stay closed."""
+    model = Subproblem(study, closed, np.zeros_like(closed)).build_model(LOSS_ONLY)
+    [(_, whole)] = score_partial(model, model.start[None].copy())
+    [(_, part)] = score_partial(replace(model, periods=sample), model.start[None].copy())
     return whole / part if part else 1.0

@@ -14,7 +14,7 @@ from gridbee.problems.reconfiguration.types import ReconfigurationResult
 
 
 def feeder_diagram(case: Grid, result: ReconfigurationResult, layout: Layout, *compared: FlowState | None) -> go.Figure:
-    """A result's configuration, with what differs from the case standing out. It is drawn even without a flow."""
+    """A result's configuration, with the switched branches highlighted. It needs no converged power flow."""
     branches = case.branches
     closed = ~branches.mask(result.solution["open_branches"])
     in_loop = branches.mask(result.details["loop_branches"])

@@ -1,4 +1,4 @@
-"""The limits that a configuration is held to, with those that the case already breaks tolerated if asked."""
+"""The voltage limits and ratings that a configuration must meet, widened where existing violations are tolerated."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -14,13 +14,13 @@ from gridbee.network.tolerance import Tolerated, tolerate
 from gridbee.network.verification.power_flow import power_flows
 from gridbee.problems.reconfiguration.scenario import ReconfigurationScenario
 
-# A what-if check or a table of outages asks again and again for the flows of one intact case.
+# What-if checks and tables of outages need the flows of the same intact case many times.
 _LAST_FLOWS: WeakKeyDictionary[Grid, tuple[object, list[FlowState]]] = WeakKeyDictionary()
 _FLOW_FIELDS = ("load_scale", "bus_load", "v_min", "v_max", "rating_factor", "lift_placeholder_ratings")
 
 
-class Limits:
-    """`intact_grids` gives the case before any outage, in each of its extreme periods."""
+class OperatingLimits:
+    """`intact_grids` returns the case before any outage, in each of its extreme periods."""
 
     def __init__(self, case: Grid, scenario: ReconfigurationScenario, intact_grids: Callable[[], list[Grid]]) -> None:
         self._case, self._scenario, self._intact_grids = case, scenario, intact_grids
@@ -35,7 +35,7 @@ class Limits:
         return flows
 
     @property
-    def broken_before(self) -> list[Violation]:
+    def existing_violations(self) -> list[Violation]:
         return [violation for flow in self.intact_flows for violation in _violations(flow)]
 
     @cached_property
@@ -50,7 +50,7 @@ class Limits:
         return () if self._tolerated is None else self._tolerated.notes
 
     def applied_to(self, grid: Grid) -> Grid:
-        """The grid with any tolerated limit widened."""
+        """The grid with its tolerated limits widened."""
         if self._tolerated is None:
             return grid
         wide = self._tolerated.grid
@@ -58,16 +58,15 @@ class Limits:
         return grid.with_branches(**ratings).with_buses(v_min=wide.buses.v_min, v_max=wide.buses.v_max)
 
     def violations(self, state: FlowState) -> tuple[Violation, ...]:
-        """Those that go beyond what is tolerated, each stated against the case's own limit."""
+        """The violations beyond what is tolerated. Each is stated against the case's own limit."""
         found = _violations(state)
         if not found or self._tolerated is None:
             return found
         wide, measured = self.applied_to(state.grid), state.measured_loading
         if measured is not None:
             measured = measured * np.fmin(*(state.grid.branches.max_end_a / wide.branches.max_end_a))
-        beyond = {
-            (item.kind, item.element) for item in _violations(replace(state, grid=wide, measured_loading=measured))
-        }
+        widened = replace(state, grid=wide, measured_loading=measured)
+        beyond = {(item.kind, item.element) for item in _violations(widened)}
         return tuple(item for item in found if (item.kind, item.element) in beyond)
 
 

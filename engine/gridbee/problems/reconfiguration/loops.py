@@ -8,9 +8,9 @@ from gridbee.model.types import Flags, Ints
 
 
 def loop_groups(grid: Grid, among: Flags, joined_by: Flags | None = None) -> list[Ints]:
-    """The branches `among` that lie on loops, grouped where loops share a branch.
+    """The branches of `among` that lie on loops. Loops that share a branch form one group.
 
-    Buses that the branches `joined_by` connect count as one.
+    Buses that are connected by the branches `joined_by` count as one bus.
     """
     branches = grid.branches
     node = np.arange(len(grid.buses)) if joined_by is None else grid.islands(joined_by)

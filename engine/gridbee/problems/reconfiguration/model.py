@@ -1,8 +1,8 @@
-"""A feeder and a goal, ready for the kernels: the one object that every search works on."""
+"""The reconfiguration model that all searches work on: the network as arrays, the objective and the limits."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -10,73 +10,79 @@ from gridbee.model.grid import Grid
 from gridbee.model.types import Flags, Floats, Ints
 from gridbee.model.violation import VOLTAGE_TOLERANCE_PU
 from gridbee.network.powerflow import sweep
-from gridbee.network.powerflow.feeder import Feeder, build_feeder
-from gridbee.network.powerflow.feeder_flow import solve_feeder
+from gridbee.network.powerflow.radial_network import RadialNetwork, build_radial_network
+from gridbee.optimizers.budget import Budget
 from gridbee.problems.reconfiguration.search import scoring, topology
 from gridbee.problems.reconfiguration.search.scoring import Goal
 
-NO_CAP = 10**9
+Weights: TypeAlias = tuple[float, float, float, float]
+"""The weights of loss, balance, voltage deviation and switching."""
+
+LOSS_ONLY: Weights = (1.0, 0.0, 0.0, 0.0)
+NO_LIMIT = 10**9
+ROUNDING = 1e-10  # a relative gain below this is only rounding
 _MESHED_SWEEP_COST = 3
 
 
 @dataclass(frozen=True, eq=False)
-class Switchgear:
-    """A configuration is a mask of closed branches. Only the buses in `fed` get supply, and all of them do.
+class ReconfigurationModel:
+    """A configuration is a mask of closed branches. It must supply exactly the `energised` buses.
 
-    The chords of loops that stay closed are open in `grid` and in every configuration. Only the power flow sees them.
+    Each loop that cannot be opened has one chord. Chords are open in `grid` and in every configuration, so that the
+    searches see a radial network. The power flow treats them as closed.
     """
 
     grid: Grid
-    fed: Flags
-    weights: tuple[float, float, float, float]
+    energised: Flags
+    weights: Weights
     max_switching: int
     balance_mva: Floats
     solar_mw: Floats
     periods: Any
     is_chord: Flags
-    least_served_kw: float = 0.0  # when load is shed; the load at the sources is not counted
-
-    def changed(self, **fields: Any) -> "Switchgear":
-        return replace(self, **fields)
+    min_served_kw: float = 0.0  # load shedding must serve at least this, not counting load at the sources
 
     @cached_property
-    def _ends_fed(self) -> Ints:
+    def _energised_ends(self) -> Ints:
         branches = self.grid.branches
-        return np.asarray(self.fed[branches.from_bus].astype(np.int64) + self.fed[branches.to_bus])
+        return np.asarray(self.energised[branches.from_bus].astype(np.int64) + self.energised[branches.to_bus])
 
     @property
-    def has_both_ends_fed(self) -> Flags:
-        return np.asarray(self._ends_fed == 2)
+    def is_energised_branch(self) -> Flags:
+        return np.asarray(self._energised_ends == 2)
 
     @cached_property
-    def feeder(self) -> Feeder:
-        """Branches between two dark buses are hidden from the kernels, as open and fixed."""
+    def network(self) -> RadialNetwork:
+        """Branches between two de-energised buses are passed to the kernels as open and not switchable."""
         branches = self.grid.branches
         visible = self.grid.with_branches(
-            closed=branches.closed & (self._ends_fed > 0), switchable=branches.switchable & self.has_both_ends_fed
+            closed=branches.closed & (self._energised_ends > 0),
+            switchable=branches.switchable & self.is_energised_branch,
         )
-        return build_feeder(
-            visible, self.is_chord, self.has_both_ends_fed, self.balance_mva, self.solar_mw, self.periods
+        return build_radial_network(
+            visible, self.is_chord, self.is_energised_branch, self.balance_mva, self.solar_mw, self.periods
         )
 
     @property
     def sweep_cost(self) -> int:
         """How long a bus takes to solve, relative to one on a radial feeder."""
-        return _MESHED_SWEEP_COST if len(self.feeder.mesh.chords) else 1
+        return _MESHED_SWEEP_COST if len(self.network.mesh.chords) else 1
 
     @property
     def size(self) -> int:
         """The work of scoring one configuration, in buses swept."""
-        return len(self.fed) * len(self.periods) * self.sweep_cost
+        return len(self.energised) * len(self.periods) * self.sweep_cost
 
     @cached_property
     def has_choice_of_end(self) -> Flags:
-        branches = self.feeder.branches
-        return np.asarray(self.grid.branches.opens_at_either_end & branches["is_free"] & (branches["open_y"] != 0))
+        """The lines with a switch at each end, whose charging depends on which end is opened."""
+        branches = self.network.branches
+        is_charging = branches["is_switchable"] & (branches["open_y"] != 0)
+        return np.asarray(self.grid.branches.opens_at_either_end & is_charging)
 
     @cached_property
     def goal(self) -> Goal:
-        sources = self.feeder.buses[self.grid.is_source]
+        sources = self.network.buses[self.grid.is_source]
         excess = np.maximum(sources["v_min"] - sources["v_set"], sources["v_set"] - sources["v_max"])
         loss, balance, voltage, switching = map(float, self.weights)
         return Goal(
@@ -84,17 +90,17 @@ class Switchgear:
             balance,
             voltage,
             switching,
-            max_switching=min(self.max_switching, NO_CAP),
-            fed_buses=int(self.fed.sum()) - len(sources),
+            max_switching=min(self.max_switching, NO_LIMIT),
+            energised_buses=int(self.energised.sum()) - len(sources),
             source_deviation_pu=float(abs(sources["v_set"] - 1).max()),
             source_violation=float(excess[excess > VOLTAGE_TOLERANCE_PU].sum()),
         )
 
     @cached_property
     def start(self) -> Flags:
-        """The radial configuration nearest to the case as it stands."""
-        closed = self.grid.branches.closed & self.has_both_ends_fed
-        topology.make_radial(self.feeder, closed, self.new_groups())
+        """The radial configuration that is nearest to the case's own."""
+        closed = self.grid.branches.closed & self.is_energised_branch
+        topology.make_radial(self.network, closed, self.new_bus_array())
         return np.asarray(closed)
 
     @cached_property
@@ -103,51 +109,41 @@ class Switchgear:
 
     @cached_property
     def loops(self) -> list[Ints]:
-        """For each tie, the free branches round its loop, itself among them in the middle."""
+        """For each tie, the switchable branches around its loop, with the tie itself in the middle."""
         found = self.loops_of(self.start)
-        return [
-            np.roll(np.append(tie, loop), len(loop) // 2) for tie, loop in zip(self.ties.tolist(), found, strict=True)
-        ]
+        return [np.roll(np.append(tie, loop), len(loop) // 2) for tie, loop in zip(self.ties, found, strict=True)]
 
     def ties_of(self, closed: Flags) -> Ints:
-        return np.flatnonzero(~closed & self.feeder.branches["is_free"])
+        return np.flatnonzero(~closed & self.network.branches["is_switchable"])
 
     def loops_of(self, closed: Flags) -> list[Ints]:
         """For each tie of a radial configuration, the branches that could open in its place."""
-        tree, loop = topology.new_tree(self.feeder), self.new_groups()
-        topology.grow_tree(self.feeder, closed, tree)
+        tree, loop = topology.new_tree(self.network), self.new_bus_array()
+        topology.grow_tree(self.network, closed, tree)
         ties = self.ties_of(closed).tolist()
-        return [loop[: topology.trace_free_loop(self.feeder, tree, tie, loop)].copy() for tie in ties]
+        return [loop[: topology.trace_switchable_loop(self.network, tree, tie, loop)].copy() for tie in ties]
 
-    def new_groups(self) -> Ints:
+    def new_bus_array(self) -> Ints:
         return np.zeros(len(self.grid.buses), dtype=np.int64)
 
     def scratch(self) -> tuple[Any, Floats, Ints]:
-        """The working arrays of `scoring.measure`."""
-        return sweep.new_nodes(self.feeder), np.zeros((2, sweep.TOTALS)), self.new_groups()
+        """The working arrays that `scoring.score_all` needs."""
+        return sweep.new_nodes(self.network), np.zeros((2, sweep.TOTALS)), self.new_bus_array()
 
-    def measure(self, population: Flags) -> Floats:
-        """A row of the four objectives and the violation for each configuration, radial or not."""
-        measures = np.empty((len(population), scoring.MEASURES))
-        scoring.measure_all(self.feeder, self.goal, np.ascontiguousarray(population), *self.scratch(), measures)
-        return measures
+    def score(self, population: Flags) -> Floats:
+        """One row for each configuration, radial or not: its four objectives and its violation."""
+        scores = np.empty((len(population), scoring.SCORES))
+        scoring.score_all(self.network, self.goal, np.ascontiguousarray(population), *self.scratch(), scores)
+        return scores
 
-    def objectives(self, measures: Floats) -> Floats:
-        solved = np.isfinite(measures[:, scoring.LOSS])
-        weighted = np.where(solved[:, None], measures[:, : scoring.VIOLATION], 0) @ np.array(self.weights)
-        return np.where(solved, weighted, np.inf)
+    def evaluate(self, population: Flags) -> tuple[Floats, Floats]:
+        """The weighted objective and the violation of each configuration."""
+        scores = self.score(population)
+        is_solved = np.isfinite(scores[:, scoring.LOSS])
+        weighted = np.where(is_solved[:, None], scores[:, : scoring.VIOLATION], 0) @ np.array(self.weights)
+        return np.where(is_solved, weighted, np.inf), scores[:, scoring.VIOLATION].copy()
 
-    def rank(self, closed: Flags) -> tuple[float, float]:
-        """Violation, then objective: the lower the better."""
-        measures = self.measure(closed[None])
-        return float(measures[0, scoring.VIOLATION]), float(self.objectives(measures)[0])
-
-    def voltages_pu(self, closed: Flags) -> Floats:
-        """Of a radial configuration in the last period; NaN where there is no supply or no power flow."""
-        v_pu = np.where(self.grid.is_source, self.feeder.buses["v_set"], np.nan)
-        nodes, totals, _ = self.scratch()
-        for head in self.feeder.heads.tolist():
-            end = solve_feeder(self.feeder, closed, head, nodes, totals[0])
-            if end > 0 and totals[0, sweep.VIOLATION] < sweep.DIVERGED:
-                v_pu[nodes["bus"][1:end]] = np.sqrt(nodes["v_squared"][1:end]) * nodes["scale"][1:end]
-        return v_pu
+    def offer(self, budget: Budget[Flags], closed: Flags) -> bool:
+        """Score a configuration, and keep it in the budget if it is the best so far. Returns whether it is."""
+        [objective], [violation] = self.evaluate(closed[None])
+        return budget.offer(closed.copy(), objective, violation, ROUNDING)

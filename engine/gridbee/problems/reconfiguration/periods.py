@@ -1,17 +1,17 @@
-"""The periods that a configuration is scored over."""
+"""The periods over which a configuration is scored."""
 
 from typing import Any
 
 import numpy as np
 
-from gridbee.network.powerflow.feeder import records
+from gridbee.network.powerflow.radial_network import records
 from gridbee.problems.reconfiguration.scenario import Profile
 
 _CELLS_ACROSS = 4
 
 
 def periods_of(profile: Profile | None) -> Any:
-    """A profile's distinct periods, heaviest last; without one, a single hour at full load and full sun."""
+    """A profile's distinct periods, with the heaviest last. Without a profile, one hour at full load and full sun."""
     if profile is None:
         return records(load=[1.0], solar=[1.0], hours=[1.0], first=[0])
     count = len(profile.load)
@@ -22,14 +22,14 @@ def periods_of(profile: Profile | None) -> Any:
 
 
 def extreme_periods(periods: Any) -> Any:
-    """The positions of the periods where limits are tightest: most and least load, with most and least sun."""
+    """The positions of the periods in which limits are most likely to bind: the extremes of load and sun."""
     load, solar = (periods[name] / max(np.ptp(periods[name]), 1e-12) for name in ("load", "solar"))
     angles = np.linspace(0, 2 * np.pi, 16, endpoint=False)[:, None]
     return np.unique((np.cos(angles) * load + np.sin(angles) * solar).argmax(axis=1))
 
 
 def condensed(periods: Any) -> Any:
-    """A few periods that stand for many: the mean of each group of like ones, and the extremes at no weight."""
+    """A few representative periods: the mean of each group of similar ones, and the extremes with zero hours."""
     if len(periods) <= _CELLS_ACROSS**2:
         return periods
     cells = np.zeros(len(periods), dtype=np.int64)
@@ -41,7 +41,7 @@ def condensed(periods: Any) -> Any:
     means["hours"], extremes["hours"] = np.bincount(group, periods["hours"]), 0
     for name in ("load", "solar"):
         means[name] = np.bincount(group, periods[name] * periods["hours"]) / means["hours"]
-    # Joined by assignment, since concatenation may change the records' layout and so recompile every kernel.
+    # np.concatenate may change the layout of the records, which would recompile every kernel.
     joined = np.zeros(len(extremes) + len(means), periods.dtype)
     joined[: len(extremes)], joined[len(extremes) :] = extremes, means
     return joined

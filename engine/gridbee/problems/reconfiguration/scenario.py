@@ -1,4 +1,4 @@
-"""What can be asked of a feeder."""
+"""The scenario of a reconfiguration study."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -13,9 +13,9 @@ _SCOPES = ("all", "file")
 
 @dataclass(frozen=True, kw_only=True)
 class Profile(Options):
-    """Periods of a day or a year: factors on every load and on the solar capacity, and each period's hours.
+    """The periods of a day or a year: a factor on every load, one on the solar capacity, and the length in hours.
 
-    Without `solar` there is no sun, and without `hours` each period lasts one.
+    `solar` is 0 by default, and `hours` is 1.
     """
 
     load: tuple[float, ...]
@@ -27,7 +27,7 @@ class Profile(Options):
         for name, values in (("load", self.load), ("solar", self.solar), ("hours", self.hours)):
             require(len(values) in (0, len(self.load)), f"The profile's {name} needs one value for each period.")
             require(min(values, default=0) >= 0, f"The profile's {name} cannot be negative.")
-        require(min(self.hours, default=1) > 0, "Each period of a profile lasts more than 0 hours.")
+        require(min(self.hours, default=1) > 0, "Each period of a profile must last more than 0 hours.")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -48,13 +48,13 @@ class ReconfigurationScenario(NetworkScenario):
     def __post_init__(self) -> None:
         items = coerced(self.switchable, tuple[Id, ...], "switchable")
         items = tuple(str(item).lower() if str(item).lower() in _SCOPES else item for item in items if item != "")
-        object.__setattr__(self, "switchable", "file")  # the general check takes one type for each field
+        object.__setattr__(self, "switchable", "file")  # Options cannot check a field that has two types
         super().__post_init__()
         object.__setattr__(self, "switchable", items[0] if len(items) == 1 and items[0] in _SCOPES else items)
 
     @property
     def switchable_scope(self) -> str | None:
-        """Whether every line ("all") or the file's switches ("file") may change; None if only listed branches may."""
+        """It is "all" for every line, "file" for the case's switches, or None for only the listed branches."""
         items = (self.switchable,) if isinstance(self.switchable, str) else self.switchable
         return next((scope for scope in _SCOPES if scope in items), None)
 
@@ -64,7 +64,7 @@ class ReconfigurationScenario(NetworkScenario):
 
     @property
     def tolerates(self) -> bool:
-        """Restoration tolerates by default, since supply comes before a limit that was already broken."""
+        """Restoration tolerates by default, since restoring supply matters more than an existing violation."""
         return bool(self.outages) if self.existing_violations is None else super().tolerates
 
     @property
@@ -78,9 +78,6 @@ class ReconfigurationScenario(NetworkScenario):
         require(self.max_switching is None or self.max_switching >= 0, "max_switching cannot be negative.")
         require(min(self.solar_kw.values(), default=0) >= 0, "Solar capacity cannot be negative.")
         require(self.price_per_mwh >= 0, "The price cannot be negative.")
-        require(
-            self.profile is None or self.is_loss_alone, "With a profile the objective is energy loss: drop the weights."
-        )
-        require(
-            self.priority == "loss" or self.is_loss_alone, "With operations first, loss comes next: drop the weights."
-        )
+        if not self.is_loss_alone:
+            require(self.profile is None, "With a profile, the objective is energy loss. Remove the weights.")
+            require(self.priority == "loss", "With priority on operations, loss breaks ties. Remove the weights.")

@@ -25,7 +25,7 @@ class Tie(Options):
 
 
 def with_ties(grid: Grid, ties: tuple[Tie, ...]) -> Grid:
-    """The grid with these open branches, numbered on from its highest."""
+    """The grid with these ties added as open branches, numbered after its highest branch number."""
     if not ties:
         return grid
     ends = np.array([[grid.buses.position(tie.from_bus), grid.buses.position(tie.to_bus)] for tie in ties])
@@ -33,10 +33,7 @@ def with_ties(grid: Grid, ties: tuple[Tie, ...]) -> Grid:
     for tie, (one, other), (one_kv, other_kv) in zip(ties, ends, kv, strict=True):
         name = f"The tie from {tie.from_bus} to {tie.to_bus}"
         require(one != other, f"{name} starts and ends at the same bus.")
-        require(
-            one_kv == other_kv,
-            f"{name} needs the same, known voltage at both ends, not {one_kv:g} and {other_kv:g} kV.",
-        )
+        require(one_kv == other_kv, f"{name} needs one known voltage at both ends, not {one_kv:g} and {other_kv:g} kV.")
     first = 1 + max((key for key in grid.branches.ids if isinstance(key, int)), default=0)
     base_ohm = kv[:, 0] ** 2 / BASE_MVA
     added = Branches(

@@ -1,10 +1,11 @@
 """The dictionaries that reconfiguration takes and returns."""
 
 from collections.abc import Mapping, Sequence
-from typing import Literal, NotRequired, TypeAlias, TypedDict
+from typing import Any, Literal, NotRequired, TypeAlias, TypedDict
 
 from gridbee.model.result import Result
 from gridbee.model.types import Id
+from gridbee.network.types import NetworkFields
 
 
 class ProfileFields(TypedDict):
@@ -13,15 +14,7 @@ class ProfileFields(TypedDict):
     hours: NotRequired[Sequence[float]]
 
 
-class ScenarioFields(TypedDict, total=False):
-    load_scale: float
-    bus_load: Mapping[Id, float] | Mapping[int, float] | Mapping[str, float]  # load factors by bus
-    v_min: float | None
-    v_max: float | None
-    outages: Sequence[Id]
-    rating_factor: float
-    lift_placeholder_ratings: bool
-    existing_violations: Literal["repair", "tolerate"] | None
+class ScenarioFields(NetworkFields, total=False):
     weights: Sequence[float]  # of loss, balance, voltage deviation and switching
     scaling: Literal["relative", "raw"]
     balance_rating_mva: float | None
@@ -29,7 +22,7 @@ class ScenarioFields(TypedDict, total=False):
     locks: Sequence[Id]
     max_switching: int | None
     priority: Literal["loss", "operations"]
-    solar_kw: Mapping[Id, float] | Mapping[int, float] | Mapping[str, float]  # added capacity by bus
+    solar_kw: Mapping[Any, float]  # added capacity by bus
     profile: ProfileFields | None
     price_per_mwh: float
 

@@ -1,4 +1,4 @@
-"""A configuration in a sentence."""
+"""A configuration in words: its summary, and the instructions for the operator."""
 
 import numpy as np
 
@@ -6,33 +6,36 @@ from gridbee.model.elements import Branches
 from gridbee.model.errors import listed
 from gridbee.model.types import Flags
 from gridbee.model.violation import Violation
-from gridbee.problems.reconfiguration.evaluation import Appraisal
-from gridbee.problems.reconfiguration.studied import Setting
+from gridbee.problems.reconfiguration.evaluation import Evaluation
+from gridbee.problems.reconfiguration.study import FeederStudy
+from gridbee.problems.reconfiguration.types import Action
 
 _MAX_OPERATIONS_WITH_SWITCH_NAMES = 4
 _MAX_OPEN_BRANCHES_NAMED = 12
 
 
-def operated(branches: Branches, row: int) -> str:
-    """What to operate: the branch's id, and its switch's name where it has one."""
+def _label(branches: Branches, row: int, names_switch: bool) -> str:
+    """The branch's id, and with `names_switch` the name of its switch if it has one."""
     switches = branches.switches_of(row)
     key = str(branches.ids[row])
-    return f"{key} ({', '.join(switches)})" if switches and switches != [key] else key
+    return f"{key} ({', '.join(switches)})" if names_switch and switches and switches != [key] else key
 
 
-def summary(setting: Setting, closed: Flags, before: Appraisal, after: Appraisal, broken: list[Violation]) -> str:
-    branches = setting.grid.branches
-    if broken:
-        more = {1: "", 2: " One more limit is broken."}.get(len(broken), f" {len(broken) - 1} more limits are broken.")
-        return f"Not feasible {_state(branches, closed)}. {broken[0].message}{more}"
+def summary(
+    study: FeederStudy, closed: Flags, before: Evaluation, after: Evaluation, violations: list[Violation]
+) -> str:
+    branches = study.grid.branches
+    if violations:
+        more = f" In all, {len(violations)} limits are violated." if len(violations) > 1 else ""
+        return f"Not feasible {_state(branches, closed)}. {violations[0].message}{more}"
     is_short = (closed != branches.closed).sum() <= _MAX_OPERATIONS_WITH_SWITCH_NAMES
     to_open, to_close = (
-        [operated(branches, row) if is_short else str(branches.ids[row]) for row in np.flatnonzero(changed).tolist()]
+        [_label(branches, row, is_short) for row in np.flatnonzero(changed).tolist()]
         for changed in (branches.closed & ~closed, closed & ~branches.closed)
     )
     steps = [f"{verb} {listed(names)}" for verb, names in (("open", to_open), ("close", to_close)) if names]
     action = "; ".join(steps) or "leave every switch as it is"
-    return f"{action[0].upper()}{action[1:]}: {_effect(setting, closed, before, after)}."
+    return f"{action[0].upper()}{action[1:]}: {_effect(study, closed, before, after)}."
 
 
 def _state(branches: Branches, closed: Flags) -> str:
@@ -42,13 +45,13 @@ def _state(branches: Branches, closed: Flags) -> str:
     return f"after {operations} switching operation{'s' * (operations > 1)}" if operations else "as it stands"
 
 
-def _effect(setting: Setting, closed: Flags, before: Appraisal, after: Appraisal) -> str:
+def _effect(study: FeederStudy, closed: Flags, before: Evaluation, after: Evaluation) -> str:
     assert after.objectives is not None
-    is_energy = setting.scenario.profile is not None
+    is_energy = study.scenario.profile is not None
     noun, unit = ("the energy loss", "kWh") if is_energy else ("the loss", "kW")
     new = after.objectives[0]
-    if setting.out.any():
-        unserved_kw = setting.solution_of(closed)["unserved_kw"]
+    if study.out.any():
+        unserved_kw = study.solution_of(closed)["unserved_kw"]
         served = f"{unserved_kw:,.6g} kW stays without supply" if unserved_kw else "all load is served"
         return f"{served}, and {noun} is {new:,.2f} {unit}"
     if before.objectives is None or not before.objectives[0] or after.objectives[3] == 0:
@@ -57,5 +60,35 @@ def _effect(setting: Setting, closed: Flags, before: Appraisal, after: Appraisal
     change = f"{noun} {'falls' if new < old else 'rises'} from {old:,.2f} to {new:,.2f} {unit} ({new / old - 1:+.1%})"
     if not is_energy:
         return change
-    price = setting.scenario.price_per_mwh
-    return f"{change}, worth {(old - new) / 1000 * price:,.2f} at {price:g} a MWh"
+    price = study.scenario.price_per_mwh
+    return f"{change}, worth {(old - new) / 1000 * price:,.2f} at {price:g} per MWh"
+
+
+def actions(study: FeederStudy, closed: Flags) -> list[Action]:
+    """The operations that lead from the case to `closed`, closings first. Only a switching plan gives a safe order."""
+    branches = study.grid.branches
+    rows = [*np.flatnonzero(closed & ~branches.closed).tolist(), *np.flatnonzero(branches.closed & ~closed).tolist()]
+    return [
+        {
+            "kind": "switch",
+            "element": branches.ids[row],
+            "before": "open" if closed[row] else "closed",
+            "after": "closed" if closed[row] else "open",
+            "unit": "",
+            "text": instruction(study, row, bool(closed[row])),
+        }
+        for row in rows
+    ]
+
+
+def instruction(study: FeederStudy, row: int, closes: bool) -> str:
+    grid, verb = study.grid, "Close" if closes else "Open"
+    branches, key, name = grid.branches, grid.branches.ids[row], grid.branches.names[row]
+    between = f"between buses {grid.buses.ids[branches.from_bus[row]]} and {grid.buses.ids[branches.to_bus[row]]}"
+    noun = "" if grid.origin and isinstance(key, str) else "line " if grid.origin else "branch "
+    element = f"{noun}{key} ({name})" if name and name != str(key) else f"{noun}{key}"
+    switches = [own if own.lower().startswith("switch") else f"switch {own}" for own in branches.switches_of(row)]
+    if switches and not study.equipment.is_bus_switch[row]:
+        return f"{verb} {listed(switches)} on {element}."
+    lacks_switch = not (switches or study.case.branches.switchable[row])
+    return f"{verb} {element}, {between}.{' The case gives it no switch.' if lacks_switch else ''}"

@@ -36,8 +36,8 @@ def test_each_tie_closes_before_a_branch_on_its_loop_opens(name):
 @pytest.mark.parametrize("outage", [2, 7, 22, 29])
 def test_a_restoration_never_drops_a_customer_who_will_have_supply(outage):
     _, grids = replayed("feeder33", {"outages": [outage]})
-    lit = np.array([grid.supplied() for grid in grids])[:, grids[-1].supplied()]
-    assert (np.diff(lit.astype(int), axis=0) >= 0).all()
+    energised = np.array([grid.supplied() for grid in grids])[:, grids[-1].supplied()]
+    assert (np.diff(energised.astype(int), axis=0) >= 0).all()
 
 
 def test_a_violation_on_the_way_is_flagged():

@@ -3,8 +3,9 @@ import pytest
 
 import gridbee
 from gridbee.problems.reconfiguration.decisions import pareto
-from gridbee.problems.reconfiguration.search.scoring import OBJECTIVES
 from tests.feeders import feasible_flows, four_objectives, radial_configurations
+
+OBJECTIVES = ("loss_kw", "balance", "voltage_deviation_pu", "switching")
 
 
 def points_of(front):
@@ -16,10 +17,10 @@ def test_the_front_agrees_with_brute_force():
     every = np.array(
         [four_objectives(grid, state) for state in feasible_flows(grid, radial_configurations(grid))]
     ).round(8)
-    unbeaten = [point for point in every if not ((every <= point).all(axis=1) & (every < point).any(axis=1)).any()]
+    non_dominated = [point for point in every if not ((every <= point).all(axis=1) & (every < point).any(axis=1)).any()]
     front = gridbee.pareto_front(grid)
     assert front.is_exact
-    np.testing.assert_allclose(points_of(front), sorted(unbeaten, key=tuple), atol=1e-6)
+    np.testing.assert_allclose(points_of(front), sorted(non_dominated, key=tuple), atol=1e-6)
 
 
 @pytest.mark.parametrize(("v_min", "points"), [(0, 49), (0.9, 42)])

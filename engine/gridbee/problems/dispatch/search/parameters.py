@@ -1,12 +1,9 @@
-"""The optimizers' parameters for dispatch.
-
-For each method and kind of move, the best of five to eight settings tried on the bundled fleets.
-"""
+"""The optimizers' parameters for dispatch. Each is the best of five to eight sets tried on the bundled fleets."""
 
 from collections.abc import Mapping
 
 PAPER = {"n": 20, "m": 6, "e": 1, "nep": 10, "nsp": 2, "ngh": 0.01}
-"""The bees of Tiacharoen, Potiya and Polratanasuk."""
+"""The parameters of the bees algorithm in Tiacharoen, Potiya and Polratanasuk."""
 
 GUIDED: Mapping[str, Mapping[str, float]] = {
     "bees": {"n": 24, "m": 16, "e": 2, "nep": 48, "nsp": 10},

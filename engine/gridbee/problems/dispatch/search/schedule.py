@@ -1,7 +1,6 @@
-"""The best schedule of several hours, between a bound from below and feasible schedules from above."""
+"""The search for a schedule of several hours. Relaxations give a lower bound, and feasible schedules an upper one."""
 
 import math
-from dataclasses import replace
 
 import numpy as np
 
@@ -9,151 +8,145 @@ from gridbee.model.result import PROOF_GAP
 from gridbee.model.types import Floats
 from gridbee.optimizers.clock import Clock
 from gridbee.optimizers.runner import optimize
-from gridbee.problems.base import Effort
-from gridbee.problems.dispatch.search.arrays import E, Ragged, Rules, schedule_costs
-from gridbee.problems.dispatch.search.branch_and_bound import Bracket
-from gridbee.problems.dispatch.search.encoding import landscape_of
+from gridbee.problems.dispatch.search.arrays import Constraints, E, UnitRows
+from gridbee.problems.dispatch.search.branch_and_bound import ScheduleBudget, offer_repaired
+from gridbee.problems.dispatch.search.encoding import search_problem_of
 from gridbee.problems.dispatch.search.hourly import HourlyBound
 from gridbee.problems.dispatch.search.milp import ScheduleModel
 from gridbee.problems.dispatch.search.polish import polished
+from gridbee.problems.dispatch.search.recombination import recombined
 from gridbee.problems.dispatch.search.repair import repair
-from gridbee.problems.dispatch.search.stitch import stitched
 
 QUICK_ROUNDS, QUICK_MILP_NODES, QUICK_HOURLY_NODES = 4, 200, 12_000
-FLIGHTS, CANDIDATES_A_FLIGHT, OUTPUTS_A_FLIGHT = 6, 25_000, 2e7
-FLIGHT_BEES = {"n": 4, "m": 3, "e": 1, "nep": 50, "nsp": 15}
-MAX_STITCHED = 50
+BEES_RUNS, CANDIDATES_PER_RUN, OUTPUTS_PER_RUN = 6, 25_000, 2e7
+BEES = {"n": 4, "m": 3, "e": 1, "nep": 50, "nsp": 15}
+MAX_RECOMBINED = 50
 FEW_OUTPUTS = 16
 NEAR_GAP = 1e-3
-THOROUGH = 4
-"""How many times the quick effort a thorough search spends before it leaves the rest of its time to the model."""
+EXACT_FACTOR = 4  # `exact` does this many times the work of `auto`, and then gives its remaining time to the MILP
 
 
-def solve_schedule(arcs: Ragged, rules: Rules, effort: Effort, thorough: bool) -> Bracket:
-    """The quick search does a fixed amount of work, and so repeats. The thorough one ends at a proof or the limit."""
-    return _Search(arcs, rules, effort).run(thorough)
-
-
-def nearest_miss(arcs: Ragged, rules: Rules, time_limit_s: float) -> Floats:
-    """A schedule within the units' own limits that misses the demand and the reserve by as little as could be found."""
-    clock, model = Clock(time_limit_s), ScheduleModel(arcs, rules, elastic=True)
-    schedule = _midway(rules)
-    for _ in range(QUICK_ROUNDS if len(rules.b) else 1):
-        model.touch(schedule)
+def least_infeasible(segments: UnitRows, constraints: Constraints, time_limit_s: float) -> Floats:
+    """A schedule within the units' own limits that violates the balance and the reserve as little as was found."""
+    clock, model = Clock(time_limit_s), ScheduleModel(segments, constraints, elastic=True)
+    schedule = _midpoint(constraints)
+    for _ in range(QUICK_ROUNDS if len(constraints.b) else 1):
+        model.add_tangents(schedule)
         found, _ = model.solve(clock.remaining_s, QUICK_MILP_NODES)
         if found is not None:
             model.split_at(found)
             schedule = found
-    return polished(arcs, rules, schedule, clock.remaining_s)
+    return polished(segments, constraints, schedule, clock.remaining_s)
 
 
-def _midway(rules: Rules) -> Floats:
-    """A schedule that keeps the units' own limits, and the balance where that is easy."""
-    schedules = np.tile(rules.ends.mean(axis=0), (1, len(rules.demand), 1))
-    repair(rules, schedules)
+def _midpoint(constraints: Constraints) -> Floats:
+    """A schedule repaired from the middle of each unit's range. It meets the units' limits, but may not balance."""
+    schedules = np.tile(constraints.ends.mean(axis=0), (1, len(constraints.demand), 1))
+    repair(constraints, schedules)
     return schedules[0]
 
 
-class _Search:
-    def __init__(self, arcs: Ragged, rules: Rules, effort: Effort) -> None:
-        self._arcs, self._rules, self._seed, self._clock = arcs, rules, effort.seed, effort.clock
-        self._budget = effort.budget or math.inf
-        self._model, self._hourly = ScheduleModel(arcs, rules), HourlyBound(arcs, rules)
-        self._met: list[Floats] = []  # schedules whose hours are each feasible by themselves
-        self._best = Bracket(None, math.inf, -math.inf, 0)
+class ScheduleSearch:
+    """Leaves the best schedule in the budget. Each whole schedule that is scored counts as one evaluation."""
 
-    def run(self, thorough: bool) -> Bracket:
-        scale = THOROUGH if thorough else 1
+    def __init__(self, segments: UnitRows, constraints: Constraints, budget: ScheduleBudget, seed: int) -> None:
+        self._segments, self._constraints, self._budget, self._seed = segments, constraints, budget, seed
+        self._clock = budget.clock
+        self._milp, self._hourly = ScheduleModel(segments, constraints), HourlyBound(segments, constraints)
+        self._pool: list[Floats] = []  # schedules whose hours are each feasible by themselves
+        self._bound = -math.inf
+
+    def run(self, is_exact: bool) -> float:
+        """Returns the lower bound. `auto` does a fixed amount of work, and `exact` ends at a proof or a limit."""
+        scale = EXACT_FACTOR if is_exact else 1
         self._solve_hours()
-        self._model.touch(_midway(self._rules) if self._hourly.schedule is None else self._hourly.schedule)
-        outputs = len(self._rules.demand) * len(self._rules.knee)
+        first = self._hourly.schedule
+        self._milp.add_tangents(_midpoint(self._constraints) if first is None else first)
+        outputs = len(self._constraints.demand) * len(self._constraints.b0)
         is_small = outputs <= FEW_OUTPUTS
-        suits_model = is_small or not self._arcs.rows[:, E].any()
-        for _ in range(QUICK_ROUNDS * (THOROUGH if is_small else 1)):
-            if not self._is_over and (suits_model or self._best.schedule is None):
-                self._solve_model(QUICK_MILP_NODES)
-        is_near = self._best.is_within(NEAR_GAP)  # then a fresh start will not do better
-        for flight in range(scale * (1 if is_near else FLIGHTS)):
-            self._forage(int(min(CANDIDATES_A_FLIGHT, OUTPUTS_A_FLIGHT / outputs)), flight, is_near or flight % 3 == 2)
+        suits_milp = is_small or not self._segments.rows[:, E].any()
+        for _ in range(QUICK_ROUNDS * (EXACT_FACTOR if is_small else 1)):
+            if not self._is_over and (suits_milp or self._budget.best is None):
+                self._solve_milp(QUICK_MILP_NODES)
+        is_near = self._is_within(NEAR_GAP)  # then a run from random schedules will not do better
+        for run in range(scale * (1 if is_near else BEES_RUNS)):
+            self._run_bees(int(min(CANDIDATES_PER_RUN, OUTPUTS_PER_RUN / outputs)), run, is_near or run % 3 == 2)
         self._price_ramps(scale * QUICK_HOURLY_NODES)
-        self._stitch()
-        while thorough and not self._is_over and self._solve_model(None):
+        self._recombine()
+        while is_exact and not self._is_over and self._solve_milp(None):
             pass
-        return self._best
+        return self._bound
+
+    def _is_within(self, gap: float) -> bool:
+        return self._budget.is_feasible and self._budget.objective - self._bound <= gap * abs(self._budget.objective)
 
     @property
     def _is_over(self) -> bool:
-        best = self._best
-        settled = best.bound == math.inf or best.is_within(0.5 * PROOF_GAP)
-        return settled or best.evaluations >= self._budget or self._clock.expired
+        return self._bound == math.inf or self._is_within(0.5 * PROOF_GAP) or self._budget.is_spent
 
     def _solve_hours(self) -> None:
-        self._hourly.solve(self._quiet_clock(self._clock.remaining_s))
+        self._hourly.solve(self._stage_clock(self._clock.remaining_s))
         self._raise_bound(self._hourly.bound)
         if self._hourly.schedule is not None:
-            self._met.append(self._hourly.schedule)
+            self._pool.append(self._hourly.schedule)
             self._offer(self._hourly.schedule)
 
-    def _price_ramps(self, most_nodes: int) -> None:
-        while not self._is_over and self._best.schedule is not None and self._hourly.nodes < most_nodes:
-            if not self._hourly.reprice(self._best.cost):
+    def _price_ramps(self, max_nodes: int) -> None:
+        while not self._is_over and self._budget.is_feasible and self._hourly.nodes < max_nodes:
+            if not self._hourly.reprice(self._budget.objective):
                 return
             self._solve_hours()
 
-    def _solve_model(self, most_nodes: int | None) -> bool:
-        found, bound = self._model.solve(self._clock.remaining_s, most_nodes)
+    def _solve_milp(self, max_nodes: int | None) -> bool:
+        found, bound = self._milp.solve(self._clock.remaining_s, max_nodes)
         self._raise_bound(bound)
         if found is None:
             return False
-        better = found if self._clock.expired else polished(self._arcs, self._rules, found, self._clock.remaining_s)
+        better = found if self._clock.expired else self._polished(found)
         self._offer(better)
-        self._model.touch(found)
-        self._model.touch(better)
-        self._model.split_at(found)
+        self._milp.add_tangents(found)
+        self._milp.add_tangents(better)
+        self._milp.split_at(found)
         return True
 
-    def _forage(self, candidates: int, flight: int, from_best: bool) -> None:
-        """Valve points defeat the linear model, and suit the guided bees."""
-        budget = int(min(candidates, self._budget - self._best.evaluations - 2))
-        if budget < 1 or self._is_over:
+    def _run_bees(self, candidates: int, run: int, from_best: bool) -> None:
+        """The guided bees do well on valve points, where the MILP is slow."""
+        limit = min(candidates, self._budget.left - 2)
+        if limit < 1 or self._is_over:
             return
-        landscape = landscape_of(self._arcs, self._rules, start=self._best.schedule if from_best else None)
-        seed, clock = self._seed * THOROUGH * FLIGHTS + flight, self._quiet_clock(self._clock.remaining_s / 4)
-        outcome = optimize("bees", landscape, budget=budget, seed=seed, parameters=FLIGHT_BEES, clock=clock)
-        self._best = replace(self._best, evaluations=self._best.evaluations + outcome.evaluations)
+        problem = search_problem_of(self._segments, self._constraints, start=self._budget.best if from_best else None)
+        seed, clock = self._seed * EXACT_FACTOR * BEES_RUNS + run, self._stage_clock(self._clock.remaining_s / 4)
+        outcome = optimize("bees", problem, budget=limit, seed=seed, parameters=BEES, clock=clock)
+        self._budget.spend(outcome.evaluations)
         if outcome.violation == 0:
-            self._met.append(outcome.best.reshape(len(self._rules.demand), -1))
-            self._stitch()
+            self._pool.append(outcome.best.reshape(len(self._constraints.demand), -1))
+            self._recombine()
 
-    def _stitch(self) -> None:
-        known = [] if self._best.schedule is None else [self._best.schedule]
-        if self._is_over or (found := stitched(self._arcs, self._rules, known + self._met[-MAX_STITCHED:])) is None:
-            return
-        if not any(np.array_equal(found, schedule) for schedule in known):
-            self._offer(found, polished(self._arcs, self._rules, found, self._clock.remaining_s))
+    def _recombine(self) -> None:
+        known = [] if self._budget.best is None else [self._budget.best]
+        pool = known + self._pool[-MAX_RECOMBINED:]
+        found = None if self._is_over else recombined(self._segments, self._constraints, pool)
+        if found is not None and not any(np.array_equal(found, schedule) for schedule in known):
+            self._offer(found)
+            self._offer(self._polished(found))
 
-    def _offer(self, *schedules: Floats) -> None:
-        for schedule in schedules:
-            best, candidate = self._best, schedule[None].copy()
-            if best.evaluations >= self._budget:
-                return
-            self._best = best = replace(best, evaluations=best.evaluations + 1)
-            if (
-                repair(self._rules, candidate)[0] == 0
-                and (cost := schedule_costs(*self._arcs, candidate)[0]) < best.cost
-            ):
-                history = (*best.history, (best.evaluations, float(cost)))
-                self._best = replace(best, schedule=candidate[0], cost=float(cost), history=history)
-        self._report()
+    def _polished(self, schedule: Floats) -> Floats:
+        return polished(self._segments, self._constraints, schedule, self._clock.remaining_s)
+
+    def _offer(self, schedule: Floats) -> None:
+        if self._budget.left > 0:
+            self._budget.spend()
+            offer_repaired(self._segments, self._constraints, self._budget, schedule)
+            self._report()
 
     def _raise_bound(self, bound: float) -> None:
-        if bound < math.inf or self._best.schedule is None:  # a known schedule outweighs a solver's tolerance
-            self._best = replace(self._best, bound=max(self._best.bound, bound))
+        # A solver may claim infeasibility through rounding. A known feasible schedule overrules it.
+        if bound < math.inf or self._budget.best is None:
+            self._bound = max(self._bound, bound)
 
-    def _quiet_clock(self, limit_s: float) -> Clock:
-        """For a part of the search, whose own figures would mislead the watcher."""
+    def _stage_clock(self, limit_s: float) -> Clock:
+        """A clock for one stage. It reports the figures of the whole search, since the stage's own would mislead."""
         return Clock(limit_s, lambda _: self._report())
 
     def _report(self) -> None:
-        cost, bound = (value if math.isfinite(value) else None for value in (self._best.cost, self._best.bound))
-        self._clock.report(0.0, cost, bound)
+        self._budget.report(0.0, lower_bound=self._bound if math.isfinite(self._bound) else None)

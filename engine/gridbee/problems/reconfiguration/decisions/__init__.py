@@ -1,1 +1,1 @@
-"""The decisions around the optimum: how to switch, what to trade, and what to do after an outage."""
+"""The studies around the optimum: the switching plan, trade-offs, and restoration after outages."""

@@ -1,12 +1,14 @@
-"""The configurations that no other beats in all four objectives at once."""
+"""The Pareto front: the configurations that no other dominates in the four objectives."""
+
+from dataclasses import replace
 
 import numpy as np
 
 from gridbee.model.types import Flags, Floats, Ints
+from gridbee.optimizers.budget import Budget
 from gridbee.problems.base import Effort
-from gridbee.problems.reconfiguration.model import Switchgear
+from gridbee.problems.reconfiguration.model import ReconfigurationModel
 from gridbee.problems.reconfiguration.search import enumeration, exchange
-from gridbee.problems.reconfiguration.search.incumbent import Incumbent
 from gridbee.problems.reconfiguration.search.methods import MAX_ENUMERATED
 from gridbee.problems.reconfiguration.search.scoring import VIOLATION
 
@@ -14,29 +16,29 @@ _MAX_ENUMERATED_SIZE = 2e8  # configurations times buses
 _SEARCH_WORK = 60_000_000  # buses swept
 _MAX_NEIGHBOURS = 2000
 _MAX_SEARCHED_POINTS = 150
-_CORNERS = ((1, 0, 0, 0), (0, 1, 0, 0), (0, 0, 1, 0), (1, 1, 1, 0), (1, 1, 1, 1), (1, 0, 0, 0.3))
+_WEIGHTINGS = ((1, 0, 0, 0), (0, 1, 0, 0), (0, 0, 1, 0), (1, 1, 1, 0), (1, 1, 1, 1), (1, 0, 0, 0.3))
 
 
 class Front:
-    """Feasible configurations and their objectives, of which none beats or equals another."""
+    """Feasible configurations and their objectives. None of them dominates or equals another."""
 
-    def __init__(self, gear: Switchgear) -> None:
-        self._gear = gear
-        self.closed = np.zeros((0, len(gear.start)), dtype=bool)
+    def __init__(self, model: ReconfigurationModel) -> None:
+        self._model = model
+        self.closed = np.zeros((0, len(model.start)), dtype=bool)
         self.objectives = np.zeros((0, VIOLATION))
 
     def offer(self, population: Flags) -> None:
-        measures = self._gear.measure(population)
-        feasible = measures[:, VIOLATION] == 0
-        new, objectives = population[feasible], measures[feasible, :VIOLATION]
-        rows = unbeaten(objectives)
-        rows = rows[~_is_beaten(objectives[rows], self.objectives)]
-        stays = ~_is_beaten(self.objectives, objectives[rows])
+        scores = self._model.score(population)
+        feasible = scores[:, VIOLATION] == 0
+        new, objectives = population[feasible], scores[feasible, :VIOLATION]
+        rows = non_dominated(objectives)
+        rows = rows[~_is_dominated(objectives[rows], self.objectives)]
+        stays = ~_is_dominated(self.objectives, objectives[rows])
         self.closed = np.concatenate([self.closed[stays], new[rows]])
         self.objectives = np.concatenate([self.objectives[stays], objectives[rows]])
 
     def thin(self, most: int) -> None:
-        """Keep the best in each objective, then always the point furthest from those kept."""
+        """Reduce the front to `most` points: the best in each objective, then always the furthest from those kept."""
         if len(self.closed) > most:
             scaled = self.objectives / np.maximum(np.ptp(self.objectives, axis=0), 1e-12)
             kept = np.unique(scaled.argmin(axis=0)).tolist()
@@ -47,15 +49,15 @@ class Front:
             self.closed, self.objectives = self.closed[kept], self.objectives[kept]
 
 
-def find_front(gear: Switchgear, effort: Effort, thoroughness: float = 1.0) -> tuple[Front, bool]:
+def find_front(model: ReconfigurationModel, effort: Effort, thoroughness: float = 1.0) -> tuple[Front, bool]:
     """The front, and whether it is exact."""
-    front, count = Front(gear), enumeration.count_configurations(gear)
-    if count > min(MAX_ENUMERATED, thoroughness * _MAX_ENUMERATED_SIZE / gear.size):
-        _search(gear, front, effort, thoroughness)
+    front, count = Front(model), enumeration.count_configurations(model)
+    if count > min(MAX_ENUMERATED, thoroughness * _MAX_ENUMERATED_SIZE / model.size):
+        _search(model, front, effort, thoroughness)
         front.thin(_MAX_SEARCHED_POINTS)
         return front, False
     seen = 0
-    for batch in enumeration.configurations(gear):
+    for batch in enumeration.configurations(model):
         if seen and effort.clock.expired:
             return front, False
         front.offer(batch)
@@ -64,18 +66,18 @@ def find_front(gear: Switchgear, effort: Effort, thoroughness: float = 1.0) -> t
     return front, True
 
 
-def _search(gear: Switchgear, front: Front, effort: Effort, thoroughness: float) -> None:
-    """From the optima of a few weightings, try every exchange of points on the front (Pareto local search)."""
-    front.offer(gear.start[None])
-    scales = gear.measure(gear.start[None])[0, :VIOLATION]
+def _search(model: ReconfigurationModel, front: Front, effort: Effort, thoroughness: float) -> None:
+    """Pareto local search: start from the optima of a few weightings, then try the exchanges of each point."""
+    front.offer(model.start[None])
+    scales = model.score(model.start[None])[0, :VIOLATION]
     scales = np.where(np.isfinite(scales) & (scales > 0), scales, 1.0)
-    scales[-1] = 2 * max(1, len(gear.ties))
-    for corner in _CORNERS:
-        best = Incumbent(gear.start, effort, shows_objective=False)
-        exchange.search(
-            gear.changed(weights=tuple(corner / scales)), best, thoroughness * (1.0 if corner is _CORNERS[0] else 0.15)
-        )
-        front.offer(best.closed[None])
+    scales[-1] = 2 * max(1, len(model.ties))
+    for weighting in _WEIGHTINGS:
+        budget = Budget(model.start, clock=effort.clock)
+        budget.shows_objective = False
+        share = 1.0 if weighting is _WEIGHTINGS[0] else 0.15
+        exchange.search(replace(model, weights=tuple(weighting / scales)), budget, effort.seed, thoroughness * share)
+        front.offer(budget.best[None])
     rng, visited, work = np.random.default_rng(effort.seed), set[bytes](), 0
     while work < thoroughness * _SEARCH_WORK and not effort.clock.expired:
         fresh = [row for row, closed in enumerate(front.closed) if closed.tobytes() not in visited]
@@ -83,23 +85,23 @@ def _search(gear: Switchgear, front: Front, effort: Effort, thoroughness: float)
             return
         closed = front.closed[rng.choice(fresh)]
         visited.add(closed.tobytes())
-        neighbours = _neighbours(gear, closed, rng)
+        neighbours = _neighbours(model, closed, rng)
         front.offer(neighbours)
-        work += len(neighbours) * gear.size + 20 * len(front.closed)
+        work += len(neighbours) * model.size + 20 * len(front.closed)
         effort.clock.report(work / _SEARCH_WORK, message=f"Searching along the front: {len(front.closed)} points")
 
 
-def _neighbours(gear: Switchgear, closed: Flags, rng: np.random.Generator) -> Flags:
-    loops = gear.loops_of(closed)
-    ties, opened = np.repeat(gear.ties_of(closed), [len(loop) for loop in loops]), np.concatenate(loops)
+def _neighbours(model: ReconfigurationModel, closed: Flags, rng: np.random.Generator) -> Flags:
+    loops = model.loops_of(closed)
+    ties, opened = np.repeat(model.ties_of(closed), [len(loop) for loop in loops]), np.concatenate(loops)
     picked = rng.permutation(len(ties))[:_MAX_NEIGHBOURS]
     neighbours, rows = np.tile(closed, (len(picked), 1)), np.arange(len(picked))
     neighbours[rows, ties[picked]], neighbours[rows, opened[picked]] = True, False
     return neighbours
 
 
-def unbeaten(objectives: Floats) -> Ints:
-    """In order of their objectives, the first that is left is never beaten, and removes all that it beats."""
+def non_dominated(objectives: Floats) -> Ints:
+    """The rows that no other dominates. In lexicographic order, the first remaining row is always one of them."""
     left, kept = np.lexsort(objectives.T[::-1]), []
     while len(left):
         kept.append(left[0])
@@ -107,5 +109,5 @@ def unbeaten(objectives: Floats) -> Ints:
     return np.array(kept, dtype=np.int64)
 
 
-def _is_beaten(points: Floats, others: Floats) -> Flags:
+def _is_dominated(points: Floats, others: Floats) -> Flags:
     return np.asarray(np.any((others[None] <= points[:, None]).all(axis=2), axis=1))

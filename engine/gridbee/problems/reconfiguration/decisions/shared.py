@@ -1,4 +1,4 @@
-"""What the feeder studies share."""
+"""Building the problem and sharing out the time, for the studies that run many searches."""
 
 from dataclasses import replace
 from typing import Any
@@ -21,10 +21,9 @@ def effort_of(seed: int, time_limit_s: float | None, watcher: Watcher | None) ->
 
 
 def share_of(effort: Effort, done: int, total: int, message: str) -> Effort:
-    """For one of several searches: a fair part of the time that is left, with progress told for the whole."""
+    """The effort for one of `total` searches: an equal share of the remaining time. Progress covers all of them."""
     whole = effort.clock
     limit_s = max(1e-3, whole.remaining_s / max(1, total - done))
     whole.report(done / total, message=message)
-    return Effort(
-        effort.seed, clock=Clock(limit_s, lambda part: whole.report((done + part.share) / total, message=message))
-    )
+    clock = Clock(limit_s, lambda part: whole.report((done + part.share) / total, message=message))
+    return Effort(effort.seed, clock=clock)

@@ -5,28 +5,28 @@ from scipy.sparse import coo_array
 from scipy.sparse.linalg import splu
 
 from gridbee.network.powerflow.sweep import KW_PER_PU
-from gridbee.problems.reconfiguration.model import Switchgear
+from gridbee.problems.reconfiguration.model import ReconfigurationModel
 
 
-def meshed_bound_kw(gear: Switchgear) -> float | None:
-    """The least sum of r |S|² / V² over all ways to carry the loads, loops allowed, with V the highest source's.
+def resistive_bound_kw(model: ReconfigurationModel) -> float | None:
+    """The minimum of the sum of r |S|² / V² over all flows that carry the loads, loops allowed.
 
-    That is the flow in a network of resistors. On a passive feeder every configuration loses more; on any
-    other, generation could raise voltages and cancel flows, so there is no bound.
+    V is the highest source voltage. The minimum is the flow in a network of resistors. On a passive feeder, every
+    configuration loses more. Elsewhere generation could raise voltages and cancel flows, so there is no bound.
     """
-    feeder = gear.feeder
-    fed = gear.fed & ~gear.grid.is_source
-    if not feeder.is_passive or not fed.any():
+    network = model.network
+    energised = model.energised & ~model.grid.is_source
+    if not network.is_passive or not energised.any():
         return None
-    usable = feeder.branches[gear.start | feeder.branches["is_free"]]
+    usable = network.branches[model.start | network.branches["is_switchable"]]
     conductance = 1 / np.maximum(usable["z"].real, 1e-9 * max(usable["z"].real.max(), 1e-9))
     one, other = usable["from_bus"], usable["to_bus"]
     places = np.concatenate([one, other, one, other]), np.concatenate([one, other, other, one])
     entries = np.concatenate([conductance, conductance, -conductance, -conductance])
-    laplacian = coo_array((entries, places), shape=(len(fed),) * 2).tocsr()[fed][:, fed]
-    buses, periods = feeder.buses[fed], feeder.periods
+    laplacian = coo_array((entries, places), shape=(len(energised),) * 2).tocsr()[energised][:, energised]
+    buses, periods = network.buses[energised], network.periods
     patterns = np.column_stack([buses["load"], -buses["injected"], -buses["solar"]])
     products = (patterns.conj().T @ splu(laplacian.tocsc().astype(complex)).solve(patterns)).real
     factors = np.column_stack([periods["load"], np.ones(len(periods)), periods["solar"]])
     loss_pu = np.einsum("p,pi,ij,pj->", periods["hours"], factors, products, factors)
-    return float(KW_PER_PU * loss_pu / feeder.buses["v_set"].max() ** 2) * (1 - 1e-6)
+    return float(KW_PER_PU * loss_pu / network.buses["v_set"].max() ** 2) * (1 - 1e-6)

@@ -1,17 +1,18 @@
-"""`auto` and `exact`: which searches run, in what order, and what they prove."""
+"""The methods `auto` and `exact` on one subproblem: which searches run, in what order, and what they prove."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
-from gridbee.problems.base import Effort
-from gridbee.problems.reconfiguration.model import Switchgear
+from gridbee.model.types import Flags
+from gridbee.optimizers.budget import Budget
+from gridbee.optimizers.clock import Clock
+from gridbee.problems.reconfiguration.model import ReconfigurationModel
 from gridbee.problems.reconfiguration.periods import condensed
-from gridbee.problems.reconfiguration.search import ends, enumeration, exchange, scoring, shedding
-from gridbee.problems.reconfiguration.search.bounds import meshed_bound_kw
-from gridbee.problems.reconfiguration.search.incumbent import Incumbent
+from gridbee.problems.reconfiguration.search import enumeration, exchange, open_ends, scoring, shedding
+from gridbee.problems.reconfiguration.search.bounds import resistive_bound_kw
 
 EXACT_LIMIT_S = 300.0
-# Sizes are configurations times buses times periods: about 20 million a second, and more where a bound prunes.
+# A size is configurations times buses times periods. 20 million take about a second, or less if a bound prunes.
 QUICK_SIZE = 12e6
 QUICK_PRUNED_SIZE = 42e6
 MAX_ENUMERATED = 1.2e6
@@ -19,98 +20,102 @@ _MAX_PERIODS_SEARCHED = 32
 
 
 @dataclass
-class Finding:
-    """The best configuration of `gear`, with a bound on the search's own objective. `is_proven`: nothing is better."""
+class SearchResult:
+    """`budget` holds the best configuration of `model`. `is_proven` says that no configuration is better."""
 
-    gear: Switchgear
-    best: Incumbent
+    model: ReconfigurationModel
+    budget: Budget[Flags]
     is_proven: bool = False
-    bound: float | None = None
+    bound: float | None = None  # on the search's own objective
     notes: tuple[str, ...] = ()
     has_shed: bool = False
 
 
 @dataclass(frozen=True)
 class Strategy:
+    seed: int = 0
     is_exact: bool = False
     may_shed: bool = False  # after an outage, load may be left without supply
     operations_first: bool = False
     thoroughness: float = 1.0
 
-    def run(self, gear: Switchgear, effort: Effort) -> Finding:
+    def run(self, model: ReconfigurationModel, limit: int | None, clock: Clock) -> SearchResult:
         if self.is_exact:
-            effort.clock.default_limit(EXACT_LIMIT_S)
-        best = Incumbent(gear.start, effort, shows_objective=not self.operations_first)
+            clock.default_limit(EXACT_LIMIT_S)
+        budget = Budget(model.start, limit, clock)
+        budget.shows_objective = not self.operations_first
         # Half of a budget is kept back, in case not all load can be served.
-        best.reserve = (effort.budget or 0) // 2 if self.may_shed else 0
-        self._search(gear, best)
-        found = self._prove(gear, best) if best.is_feasible or not self.may_shed else self._enumerate(gear, best)
-        best.reserve = 0
-        found = self._shed(gear, best) if self.may_shed and not best.is_feasible else found
-        return self._choose_ends(found) if found.gear.has_choice_of_end.any() else found
+        budget.reserve = (limit or 0) // 2 if self.may_shed else 0
+        self._search(model, budget)
+        may_need_shedding = self.may_shed and not budget.is_feasible
+        found = self._enumerate(model, budget) if may_need_shedding else self._prove(model, budget)
+        budget.reserve = 0
+        found = self._shed(model, budget) if self.may_shed and not budget.is_feasible else found
+        return self._choose_ends(found) if found.model.has_choice_of_end.any() else found
 
-    def _choose_ends(self, found: Finding) -> Finding:
-        """An enumeration at each line's first switch is no proof until the other ends have been tried."""
+    def _choose_ends(self, found: SearchResult) -> SearchResult:
+        """The enumeration opens each line at its first switch, so it is a proof only once the other ends are tried."""
         is_whole = found.is_proven and not found.has_shed
-        proven = ends.try_all_ends(found.gear, found.best) if is_whole else None
-        found.gear, found.is_proven = proven or ends.choose_ends(found.gear, found.best), proven is not None
+        proven = open_ends.try_all_ends(found.model, found.budget) if is_whole else None
+        found.model, found.is_proven = proven or open_ends.choose_ends(found.model, found.budget), proven is not None
         return found
 
-    def _search(self, gear: Switchgear, best: Incumbent) -> None:
-        if len(gear.periods) <= _MAX_PERIODS_SEARCHED:
-            exchange.search(gear, best, self.thoroughness)
+    def _search(self, model: ReconfigurationModel, budget: Budget[Flags]) -> None:
+        if len(model.periods) <= _MAX_PERIODS_SEARCHED:
+            exchange.search(model, budget, self.seed, self.thoroughness)
             return
-        exchange.search(gear.changed(periods=condensed(gear.periods)), best, self.thoroughness)
-        best.restart(best.closed)
-        exchange.search(gear, best, thoroughness=0)
+        exchange.search(replace(model, periods=condensed(model.periods)), budget, self.seed, self.thoroughness)
+        budget.restart(budget.best)
+        exchange.search(model, budget, self.seed, thoroughness=0)
 
-    def _enumerate(self, gear: Switchgear, best: Incumbent) -> Finding:
-        scope = gear
-        if self.operations_first and best.is_feasible:
-            scope = gear.changed(max_switching=int(gear.measure(best.closed[None])[0, scoring.SWITCHING]))
+    def _enumerate(self, model: ReconfigurationModel, budget: Budget[Flags]) -> SearchResult:
+        scope = model
+        if self.operations_first and budget.is_feasible:
+            scope = replace(model, max_switching=int(model.score(budget.best[None])[0, scoring.SWITCHING]))
         count = enumeration.count_configurations(scope)
-        is_pruned = gear.feeder.is_passive and best.is_feasible and not any(gear.weights[1:])
-        size = count * gear.size
+        is_pruned = model.network.is_passive and budget.is_feasible and not any(model.weights[1:])
+        size = count * model.size
         quick_size = QUICK_PRUNED_SIZE if is_pruned else QUICK_SIZE
-        if gear.has_choice_of_end.any():  # then the enumeration alone proves nothing, so it is worth less
+        if model.has_choice_of_end.any():  # then the enumeration alone proves nothing, so it is worth less
             quick_size *= self.thoroughness
-        is_quick = size <= quick_size and count <= best.evaluations_left
-        if (is_quick or (self.is_exact and count <= MAX_ENUMERATED)) and enumeration.search_all(scope, best):
-            return Finding(gear, best, is_proven=True)
-        return Finding(gear, best)
+        is_quick = size <= quick_size and count <= budget.left
+        if (is_quick or (self.is_exact and count <= MAX_ENUMERATED)) and enumeration.search_all(scope, budget):
+            return SearchResult(model, budget, is_proven=True)
+        return SearchResult(model, budget)
 
-    def _prove(self, gear: Switchgear, best: Incumbent) -> Finding:
-        found = self._enumerate(gear, best)
-        if found.is_proven and not gear.has_choice_of_end.any():
+    def _prove(self, model: ReconfigurationModel, budget: Budget[Flags]) -> SearchResult:
+        found = self._enumerate(model, budget)
+        if found.is_proven and not model.has_choice_of_end.any():
             return found
-        if not any(gear.weights[1:]):
-            found.bound = meshed_bound_kw(gear)
-        if self.is_exact and not (found.is_proven and ends.are_few(gear)):
+        if not any(model.weights[1:]):
+            found.bound = resistive_bound_kw(model)
+        if self.is_exact and not (found.is_proven and open_ends.are_few(model)):
             self._close_gap(found)
         return found
 
-    def _close_gap(self, found: Finding) -> None:
+    def _close_gap(self, found: SearchResult) -> None:
         from gridbee.problems.reconfiguration.search import cone
 
-        gear, best = found.gear, found.best
-        if reason := cone.obstacle(gear, best):
+        model, budget = found.model, found.budget
+        if reason := cone.why_no_bound(model, budget):
             found.notes += (f"Not every configuration could be checked, and the cone model gives no bound: {reason}.",)
             return
-        bound = None if best.is_spent else cone.prove(gear, best)
+        bound = None if budget.is_spent else cone.lower_bound(model, budget)
         if bound is not None:
             found.is_proven = math.isinf(bound)
             found.bound = None if found.is_proven else max(bound, found.bound or 0)
-        if best.effort.clock.expired:
-            found.notes += (f"The time limit of {best.effort.clock.limit_s:g} s came before a proof.",)
+        if budget.clock.expired:
+            found.notes += (f"The time limit of {budget.clock.limit_s:g} s was reached before optimality was proven.",)
 
-    def _shed(self, gear: Switchgear, best: Incumbent) -> Finding:
-        searched = gear if len(gear.periods) == 1 else gear.changed(periods=condensed(gear.periods))
-        is_proven = shedding.serve_most(searched, best, self.thoroughness, self.is_exact) and searched is gear
-        area = gear.changed(fed=gear.grid.supplied(best.closed))
-        is_searched_already = not best.is_feasible and (area.fed == gear.fed).all()
-        best.restart(best.closed & area.has_both_ends_fed)
-        if is_proven or is_searched_already or best.is_spent:
-            best.offer(best.closed, *area.rank(best.closed))
+    def _shed(self, model: ReconfigurationModel, budget: Budget[Flags]) -> SearchResult:
+        searched = model if len(model.periods) == 1 else replace(model, periods=condensed(model.periods))
+        is_finished = shedding.serve_most(searched, budget, self.seed, self.thoroughness, self.is_exact)
+        is_proven = is_finished and searched is model
+        area = replace(model, energised=model.grid.supplied(budget.best))
+        is_searched_already = not budget.is_feasible and (area.energised == model.energised).all()
+        budget.restart(budget.best & area.is_energised_branch)
+        if is_proven or is_searched_already or budget.is_spent:
+            area.offer(budget, budget.best)
         else:
-            self._search(area, best)
-        return Finding(area, best, is_proven, has_shed=True)
+            self._search(area, budget)
+        return SearchResult(area, budget, is_proven, has_shed=True)

@@ -1,8 +1,7 @@
-"""A feeder under its scenario: the data that the search and the verification both start from."""
+"""A feeder with its scenario applied. The search and the verification both start from it."""
 
 import copy
 from collections.abc import Mapping
-from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -14,7 +13,7 @@ from gridbee.model.grid import Grid
 from gridbee.model.options import require
 from gridbee.model.types import Flags, Floats, Ints
 from gridbee.problems.reconfiguration.equipment import equipment_of
-from gridbee.problems.reconfiguration.limits import Limits
+from gridbee.problems.reconfiguration.limits import OperatingLimits
 from gridbee.problems.reconfiguration.loops import loop_groups
 from gridbee.problems.reconfiguration.periods import extreme_periods, periods_of
 from gridbee.problems.reconfiguration.scenario import ReconfigurationScenario
@@ -24,8 +23,8 @@ DEFAULT_BALANCE_MVA = 3.3  # comes nearest to the balance figures of Bagheri Tol
 _SAME_KW = 1e-6
 
 
-class Setting:
-    """In `grid`, the switchable branches are those that the scenario lets change, and the limits are the case's own."""
+class FeederStudy:
+    """`grid` has the case's own limits. Its switchable branches are those that the scenario lets change."""
 
     def __init__(self, case: Grid, scenario: ReconfigurationScenario) -> None:
         self.case, self.scenario, self.equipment = case, scenario, equipment_of(case)
@@ -38,7 +37,7 @@ class Setting:
         self.solar_mw = np.zeros(len(grid.buses))
         for bus, capacity_kw in scenario.solar_kw.items():
             self.solar_mw[grid.buses.position(bus)] += capacity_kw / 1000
-        self.limits = Limits(case, scenario, self._intact_grids)
+        self.limits = OperatingLimits(case, scenario, self._intact_grids)
 
     def _allowed(self) -> Flags:
         branches, equipment, scope = self.case.branches, self.equipment, self.scenario.switchable_scope
@@ -50,14 +49,14 @@ class Setting:
         return allowed | equipment.feeder_lines if scope == "all" else allowed
 
     def _live_ends(self, grid: Grid, switchable: Flags) -> Ints:
-        """A transformer is taken out at both of its breakers, since it would otherwise keep its no-load loss."""
+        """A transformer is opened at both of its breakers, since it would otherwise keep its no-load loss."""
         branches = grid.branches
         opens_fully = switchable & branches.closed & self.equipment.transformers & ~grid.is_internal_branch
         opens_fully &= branches.has_two_switches
         return np.where(opens_fully, LiveEnd.NEITHER, branches.live_end)
 
     def _intact_grids(self) -> list[Grid]:
-        intact = replace(self.scenario, outages=()).apply(self.case)
+        intact = self.scenario.without_outages().apply(self.case)
         return [self._in_period(intact, period) for period in self.periods[extreme_periods(self.periods)]]
 
     @cached_property
@@ -66,13 +65,13 @@ class Setting:
         return self.grid.supplied()
 
     @cached_property
-    def freed(self) -> Flags:
-        """The supply equipment that the user lets change. It may be open or closed, and need not be radial."""
+    def switchable_supply(self) -> Flags:
+        """The supply equipment that is listed as switchable. It may be open or closed, and need not be radial."""
         return self.grid.branches.switchable & self.equipment.is_supply
 
     @cached_property
     def _stays_meshed(self) -> Flags:
-        return self.freed | (self.grid.branches.closed & ~self.grid.branches.switchable)
+        return self.switchable_supply | (self.grid.branches.closed & ~self.grid.branches.switchable)
 
     @cached_property
     def rings(self) -> list[Ints]:
@@ -88,7 +87,7 @@ class Setting:
         return self.rings if self.scenario.tolerates else []
 
     def may_form_loops(self, closed: Flags) -> Flags:
-        """The closed branches that may form loops among themselves. A tolerated ring may only while it is whole."""
+        """The closed branches that may form loops with each other. A tolerated ring may only if it is fully closed."""
         allowed = closed & self._stays_meshed
         for ring in self.tolerated_rings:
             allowed[ring] = closed[ring].all()
@@ -104,7 +103,7 @@ class Setting:
         return ~self.case.supplied()
 
     @cached_property
-    def is_empty(self) -> Flags:
+    def is_unloaded(self) -> Flags:
         """The buses without load or generation."""
         buses, units = self.case.buses, self.case.generators
         is_used = np.any([buses.p_mw, buses.q_mvar, buses.injected_mw, buses.injected_mvar, self.solar_mw], axis=0)
@@ -112,18 +111,18 @@ class Setting:
         return np.asarray(~is_used)
 
     @cached_property
-    def idle_areas(self) -> list[Flags]:
+    def unloaded_areas(self) -> list[Flags]:
         """The de-energised islands of the case that have no load or generation, and that switching could reach."""
         islands = self.case.islands()
         areas = (islands == label for label in np.unique(islands[self.unsupplied_before & self.reachable]))
-        return [area for area in areas if self.is_empty[area].all()]
+        return [area for area in areas if self.is_unloaded[area].all()]
 
     def wrongly_unsupplied(self, unsupplied: Flags) -> Flags:
-        """Those of these buses that must have supply when no branch is out."""
-        excused = self.unsupplied_before & ~self.reachable & (self.is_empty | self.scenario.tolerates)
-        for area in self.idle_areas:
-            excused |= area & unsupplied[area].all()
-        return unsupplied & ~excused
+        """The buses among `unsupplied` that must have supply when there is no outage."""
+        may_stay_off = self.unsupplied_before & ~self.reachable & (self.is_unloaded | self.scenario.tolerates)
+        for area in self.unloaded_areas:
+            may_stay_off |= area & unsupplied[area].all()
+        return unsupplied & ~may_stay_off
 
     def extra_unserved_kw(self, unsupplied: Flags) -> float:
         """How much more load is without supply than the outage itself interrupts."""
@@ -132,7 +131,7 @@ class Setting:
 
     @cached_property
     def assumed_rating_mva(self) -> float:
-        """What an unrated branch counts as in the balance objective."""
+        """The rating that the balance objective assumes for an unrated branch."""
         largest = np.nan_to_num(self.grid.rated_mva).max()
         return float(self.scenario.balance_rating_mva or largest or DEFAULT_BALANCE_MVA)
 
@@ -148,20 +147,20 @@ class Setting:
         loaded = grid.with_loads_times(float(period["load"]))
         return loaded.with_buses(injected_mw=grid.buses.injected_mw + self.solar_mw * period["solar"])
 
-    def with_live_ends(self, live_end: Ints) -> "Setting":
+    def with_live_ends(self, live_end: Ints) -> "FeederStudy":
         changed = copy.copy(self)
         changed.grid = self.grid.with_branches(live_end=live_end)
         return changed
 
-    def read(self, solution: Mapping[str, object]) -> tuple["Setting", Flags]:
-        """A solution's closed branches, and this setting with each line opening at the switch that it names.
+    def read(self, solution: Mapping[str, object]) -> tuple["FeederStudy", Flags]:
+        """A solution's closed branches, and a copy of this study in which each line opens at the switch named.
 
-        A branch that is out stays open, whether or not it is listed.
+        A branch that is out of service stays open, whether or not the solution lists it.
         """
-        listed = solution.get("open_branches")
-        if not isinstance(listed, list | tuple):
+        opened = solution.get("open_branches")
+        if not isinstance(opened, list | tuple):
             raise InputError('A solution needs a list of open branches, such as {"open_branches": [7, 9, 14]}.')
-        for branch in listed:
+        for branch in opened:
             is_id = isinstance(branch, str | int | float | np.integer) and not isinstance(branch, bool)
             require(is_id, f"open_branches holds {branch!r}, which is not a branch's number or name.")
         branches, named = self.grid.branches, solution.get("open_switches") or []
@@ -171,7 +170,7 @@ class Setting:
         live_end = branches.live_end.copy()
         for names, other_end in ((branches.from_switch, LiveEnd.TO), (branches.to_switch, LiveEnd.FROM)):
             live_end[branches.opens_at_either_end & np.array([name in switches for name in names])] = other_end
-        return self.with_live_ends(live_end), ~(branches.mask(listed) | self.out)
+        return self.with_live_ends(live_end), ~(branches.mask(opened) | self.out)
 
     def solution_of(self, closed: Flags) -> Solution:
         branches = self.grid.branches
@@ -181,6 +180,5 @@ class Setting:
         if any(branches.from_switch) or any(branches.to_switch):
             found["open_switches"] = [name for row in np.flatnonzero(~closed) for name in branches.switches_of(row)]
         if self.out.any():
-            dark = ~self.grid.supplied(closed)
-            found["unserved_kw"] = round(self.grid.load_kw(dark), 6)
+            found["unserved_kw"] = round(self.grid.load_kw(~self.grid.supplied(closed)), 6)
         return found

@@ -11,7 +11,7 @@ from gridbee.network.powerflow.mesh import Mesh, MeshPlaces, build_mesh, complex
 
 
 def records(**columns: Any) -> Any:
-    """Equal-length columns as one array of records, which a kernel takes as a single argument."""
+    """Columns of equal length as one array of records, which a kernel takes as a single argument."""
     arrays = {name: np.asarray(values) for name, values in columns.items()}
     layout = np.dtype([(name, values.dtype) for name, values in arrays.items()], align=True)
     table = np.zeros(max(values.size for values in arrays.values() if values.ndim), layout)
@@ -20,23 +20,23 @@ def records(**columns: Any) -> Any:
     return table
 
 
-class Feeder(NamedTuple):
-    """Phase shifts count only where a mesh is solved: in a radial network they turn angles and change nothing else."""
+class RadialNetwork(NamedTuple):
+    """Phase shifts are used only for loops that stay closed. In a radial network they change only the angles."""
 
     buses: Any
     branches: Any
     links: Any  # each bus's branches and the buses at their other ends, from its first_link to its end_link
-    heads: Ints  # the branches at a source; each feeds one limb, which the others cannot affect
+    heads: Ints  # the branches at a source; each supplies one feeder, which is independent of the others
     periods: Any
-    charges: bool  # some open branch would still draw current
-    holds_voltage: bool  # some bus other than a source does
+    has_open_charging: bool  # some open branch would still draw current
+    holds_voltage: bool  # some bus other than a source has a voltage set point
     is_passive: bool  # power only flows away from the sources, and voltage only falls
     mesh: Mesh
 
 
-def build_feeder(
+def build_radial_network(
     grid: Grid, is_chord: Flags, is_energised: Flags, balance_mva: Floats, solar_mw: Floats, periods: Any
-) -> Feeder:
+) -> RadialNetwork:
     """`periods` has records of `load` and `solar` factors, and the `hours` that each counts for.
 
     The chords are open in `grid`, and closed in the power flow.
@@ -71,8 +71,10 @@ def build_feeder(
     heads = np.flatnonzero(grid.is_source[branches.from_bus] | grid.is_source[branches.to_bus])
     holds_voltage = bool(v_set[~grid.is_source].any())
     is_passive = not (holds_voltage or len(mesh.chords)) and _is_passive(bus_records, branch_records, periods)
-    charges = bool(branch_records["open_y"].any())
-    return Feeder(bus_records, branch_records, links, heads, periods, charges, holds_voltage, is_passive, mesh)
+    has_open_charging = bool(branch_records["open_y"].any())
+    return RadialNetwork(
+        bus_records, branch_records, links, heads, periods, has_open_charging, holds_voltage, is_passive, mesh
+    )
 
 
 def _branch_records(grid: Grid, balance_mva: Floats, places: MeshPlaces) -> Any:
@@ -92,7 +94,7 @@ def _branch_records(grid: Grid, balance_mva: Floats, places: MeshPlaces) -> Any:
         live_bus=np.where(from_stays, branches.from_bus, np.where(to_stays, branches.to_bus, -1)),
         is_rated=np.isfinite(np.fmin(np.fmin(*branches.max_end_a), branches.rating_mva)),
         was_closed=branches.closed,
-        is_free=branches.switchable,
+        is_switchable=branches.switchable,
         counts_loss=grid.counts_loss,
         is_on_loop=places.is_on_loop,
         per_ratio=1 / complex_ratio(grid),
@@ -102,13 +104,13 @@ def _branch_records(grid: Grid, balance_mva: Floats, places: MeshPlaces) -> Any:
 
 
 def _is_passive(buses: Any, branches: Any, periods: Any) -> bool:
-    fed = buses[~buses["is_source"]]
+    load_buses = buses[~buses["is_source"]]
     factors = np.array([[periods["load"].min()], [periods["load"].max()]])
-    demand = factors * fed["load"] - fed["injected"] - fed["solar"] * periods["solar"].max()
+    demand = factors * load_buses["load"] - load_buses["injected"] - load_buses["solar"] * periods["solar"].max()
     return bool(
         (np.minimum(demand.real, demand.imag) >= 0).all()
         and (np.minimum(branches["z"].real, branches["z"].imag) >= 0).all()
-        and not (fed["y"].any() or branches["half_y"].any())
+        and not (load_buses["y"].any() or branches["half_y"].any())
         and (branches["ratio"] == 1).all()
-        and (fed["v_max"] >= buses["v_set"].max()).all()
+        and (load_buses["v_max"] >= buses["v_set"].max()).all()
     )
