@@ -116,6 +116,11 @@ def test_an_impossible_request_says_by_how_much_and_what_binds(case, scenario, w
     assert all(word in result.violations[-1].message for word in words)
 
 
+def test_a_search_that_ends_without_a_dispatch_or_a_proof_claims_no_infeasibility(monkeypatch):
+    monkeypatch.setattr("gridbee.problems.dispatch.problem.solve_hour", lambda segments, constraints, budget: 0.0)
+    assert exact("ed3", {"demand_mw": 1250}).status == "no feasible point found"
+
+
 def test_a_demand_between_zones_is_proven_infeasible():
     tables = {
         "units.csv": b"unit,p_min,p_max,a,b,c\n1,0,100,0,1,0\n2,0,10,0,1,0",

@@ -43,6 +43,20 @@ def test_the_balance_holds_to_a_millionth():
     assert not check("ed3", [300, 400, 150 + 2e-6]).feasible
 
 
+@pytest.mark.parametrize(
+    ("kind", "unit", "limit_mw", "direction"),
+    [("p_max", 0, 500, 1), ("p_min", 5, 50, -1), ("zone", 1, 140, 1), ("ramp_up", 2, 265, 1), ("ramp_down", 3, 60, -1)],
+)
+def test_each_limit_of_a_unit_holds_to_a_millionth(kind, unit, limit_mw, direction):
+    for excess_mw, is_violated in ((9e-7, False), (2e-6, True)):
+        p_mw = [*GAING[:unit], limit_mw + direction * excess_mw, *GAING[unit + 1 :]]
+        assert (kind in [violation.kind for violation in check("ed6", p_mw).violations]) == is_violated
+
+
+def test_the_reserve_holds_to_a_millionth():
+    assert [check("ed3", BALANCED, reserve_mw=350 + short_mw).feasible for short_mw in (9e-7, 2e-6)] == [True, False]
+
+
 def test_ramps_link_the_hours_of_a_schedule():
     result = check("ded5", [[20, 50, 50, 50, 50], [51, 50, 50, 50, 50]], demand_mw=[200, 200])
     [ramp] = [violation for violation in result.violations if violation.kind != "balance"]

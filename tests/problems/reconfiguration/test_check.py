@@ -41,6 +41,15 @@ def test_locks_and_the_cap_are_checked():
     ]
 
 
+def test_the_limit_on_operations_is_exact():
+    assert [check([7, 9, 14, 32, 37], {"max_switching": limit}).feasible for limit in (7, 8)] == [False, True]
+
+
+def test_a_path_between_two_sources_is_a_loop():
+    [loop] = gridbee.check("reconfiguration", "feeder16", {"open_branches": [15, 16]}).violations
+    assert (loop.kind, loop.element) == ("loop", 14)
+
+
 def test_a_branch_that_is_out_counts_as_open_and_costs_no_operation():
     result = check([33, 34, 35, 36, 37], {"outages": [17]})
     assert (result.feasible, result.solution["unserved_kw"], result.details["after"]["switching"]) == (True, 90, 0)

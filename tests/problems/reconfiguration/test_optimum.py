@@ -121,10 +121,18 @@ def test_the_cone_model_gives_a_valid_bound_when_it_is_stopped_early(monkeypatch
     assert 0 < result.lower_bound < 301.6
 
 
-def test_no_bound_is_claimed_where_the_relaxation_is_not_valid():
-    result = solve("feeder84", {"weights": [1, 1, 0, 0]}, method="exact", budget=3000)
+@pytest.mark.parametrize(
+    "scenario", [{"weights": [1, 1, 0, 0]}, {"profile": {"load": [0.5, 1], "solar": [1, 0]}, "solar_kw": {20: 3000}}]
+)
+def test_no_bound_is_claimed_where_the_cone_model_is_not_valid(scenario):
+    result = solve("feeder84", scenario, method="exact", budget=3000)
     assert (result.status, result.lower_bound) == ("best found", None)
     assert "no bound" in result.notes[0]
+
+
+def test_the_resistive_bound_is_not_claimed_where_generation_can_raise_voltages():
+    assert solve("feeder33", budget=50).lower_bound > 0
+    assert solve("feeder33", {"solar_kw": {18: 1000}}, budget=50).lower_bound is None
 
 
 @pytest.mark.parametrize("method", ["bees", "selective-pso"])

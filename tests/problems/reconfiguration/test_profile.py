@@ -36,6 +36,14 @@ def test_a_limit_broken_in_one_period_names_it():
     assert result.violations[0].message.startswith("In period 2: Bus 18")
 
 
+def test_the_sample_of_a_long_profile_includes_its_sunniest_period(monkeypatch):
+    monkeypatch.setattr(evaluation, "_MAX_BUSES_CHECKED", 0)
+    profile = {"load": np.linspace(0.3, 0.6, 40), "solar": np.eye(40)[2]}
+    scenario = {"profile": profile, "solar_kw": {18: 3000}}
+    result = gridbee.check("reconfiguration", "feeder33", {"open_branches": [33, 34, 35, 36, 37]}, scenario)
+    assert result.violations[0].message.startswith("In period 3: Bus 18")
+
+
 def test_a_years_energy_from_a_sample_of_periods_is_that_of_all_of_them(monkeypatch):
     monkeypatch.setattr(evaluation, "_MAX_BUSES_CHECKED", 500)
     grid, year = random_feeder(4, 16, 3), example_profile(365)

@@ -8,7 +8,7 @@ import gridbee
 from gridbee.network.verification.power_flow import power_flow
 from gridbee.optimizers.budget import Budget
 from gridbee.problems.reconfiguration.equipment import equipment_of
-from gridbee.problems.reconfiguration.search import cone, scoring
+from gridbee.problems.reconfiguration.search import cone, outer_search, scoring
 from gridbee.problems.registry import build_problem
 from tests.feeders import swept_voltages_pu
 from tests.switched_nets import (
@@ -91,6 +91,12 @@ def test_a_freed_transformer_is_taken_out_only_if_that_saves_loss(busbar_load_mw
     assert [row["branch"] for row in plan.rows] == [2, 1, "trafo 1"][: 2 + open_transformers]
     front = gridbee.pareto_front(read(net), scenario)
     assert (front.rows[0]["loss_kw"], front.is_exact) == (pytest.approx(result.objective), True)
+
+
+def test_nothing_is_proven_unless_every_state_of_the_supply_equipment_was_searched(monkeypatch):
+    monkeypatch.setattr(outer_search, "_MAX_CHOICES_COMBINED", 0)
+    result = solve(ring_below((1, 0), (1, 3), transformers=2), {"switchable": ["file", "trafo 1"]})
+    assert (result.status, result.lower_bound) == ("best found", None)
 
 
 def test_couplers_are_told_from_feeder_breakers_and_from_ties_out_on_a_feeder():
