@@ -85,7 +85,7 @@ def show_answer(result: Result, is_stale: bool = False) -> None:
     (st.success if result.feasible and result.verified else st.warning if result.feasible else st.error)(sentence)
     if len(result.violations) > 1:
         with st.expander(f"{len(result.violations)} broken limits"):
-            show_table(pd.DataFrame({"Broken limit": [violation.message for violation in result.violations]}))
+            show_table(pd.DataFrame({"Violation": [violation.message for violation in result.violations]}))
     if result.feasible and len(actions := action_table(result)) > 1:
         with st.expander(f"{len(actions)} actions"):
             show_table(actions[["action"]])

@@ -33,8 +33,8 @@ T3,3,4,0.01,0.2,,,,,1,,,,,no,,,,25,,,,no
 4,2,3,0.06,0.1,,0.002,,,,,,,,,,,,,,,open,,from,S1,S2
 """,
     "generators": """generator,bus,p_mw,v_pu,name,q_mvar,p_min,p_max,q_min,q_max,in_service,controllable,holds_q,\
-is_load,v_min,v_max,rating_mva,q_per_p,capability_curve,b,q_c,q_cost_points
-G1,1,0,1.02,Upstream,,-100,100,-60,60,,no,,,,,,,,40,0.1
+is_load,v_min,v_max,rating_mva,q_per_p,capability_curve,b,q_c,q_cost_points,is_source
+G1,1,0,1.02,Upstream,,-100,100,-60,60,,no,,,,,,,,40,0.1,,yes
 G2,3,20,1.01,,,0,40,-20,30,,,,,0.98,1.04,50,,0:-20:30 40:-10:12.5,30,,-20:10 0:0 30:45
 D1,3,-4,,,-1,-6,0,-1.5,0,no,,yes,yes,,,,0.25,,90
 """,

@@ -36,8 +36,8 @@ def nudge_first(rows, rng):
 
 
 def fingerprints():
-    landscape = SearchProblem(MIXED, distance, nudge_first)
-    runs = {method: optimize(method, landscape, budget=700, seed=3) for method in OPTIMIZERS}
+    problem = SearchProblem(MIXED, distance, nudge_first)
+    runs = {method: optimize(method, problem, budget=700, seed=3) for method in OPTIMIZERS}
     return json.dumps({method: [run.best.tolist(), run.history] for method, run in runs.items()})
 
 
@@ -123,9 +123,9 @@ def test_keeps_the_start_and_the_repairs(method):
 
 @every_method
 def test_guided_moves_are_used(method):
-    landscape = SearchProblem(MIXED, distance, lambda rows, rng: np.tile(TARGET, (len(rows), 1)))
-    assert optimize(method, landscape, budget=400, seed=0).objective == 0
-    assert optimize(method, replace(landscape, guided_moves=None), budget=400, seed=0).objective > 0
+    problem = SearchProblem(MIXED, distance, lambda rows, rng: np.tile(TARGET, (len(rows), 1)))
+    assert optimize(method, problem, budget=400, seed=0).objective == 0
+    assert optimize(method, replace(problem, guided_moves=None), budget=400, seed=0).objective > 0
 
 
 def sphere(x):
@@ -144,8 +144,8 @@ def rosenbrock(x):
 @pytest.mark.parametrize("function", [sphere, rastrigin, rosenbrock])
 def test_beats_random_sampling_on_standard_functions(method, function):
     space = Space(np.full(8, -4.0), np.full(8, 7.0), np.zeros(8, dtype=np.int64))
-    landscape = SearchProblem(space, lambda rows: (function(rows), np.zeros(len(rows))))
-    found = [optimize(method, landscape, budget=5000, seed=seed).objective for seed in range(3)]
+    problem = SearchProblem(space, lambda rows: (function(rows), np.zeros(len(rows))))
+    found = [optimize(method, problem, budget=5000, seed=seed).objective for seed in range(3)]
     sampled = function(np.random.default_rng(0).uniform(-4, 7, (15000, 8))).reshape(3, -1).min(axis=1)
     assert np.median(found) < np.median(sampled)
 

@@ -56,7 +56,7 @@ class Evaluator:
             best_before = np.minimum.accumulate(np.append(self._best_cost, costs[:-1]))
             for row in np.flatnonzero(costs < best_before).tolist():
                 self.budget.evaluations = spent_before + row + 1
-                self.budget.offer(rows[row].copy(), objective[row], violation[row])
+                self.budget.offer(rows[row].copy(), float(objective[row]), float(violation[row]))
             self._best_cost = costs.min()
         self.budget.evaluations = spent_before + len(rows)
         return costs

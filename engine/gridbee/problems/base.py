@@ -29,12 +29,12 @@ class Effort:
     seed: int = 0
     budget: int | None = None
     clock: Clock = field(default_factory=Clock)
-    most_bound_s: float = math.inf
+    max_bound_s: float = math.inf
 
     @property
     def bound_limit_s(self) -> float:
         """How long a relaxation may take to give a bound."""
-        return min(self.most_bound_s, self.clock.remaining_s)
+        return min(self.max_bound_s, self.clock.remaining_s)
 
 
 @dataclass(frozen=True)

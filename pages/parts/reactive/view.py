@@ -108,7 +108,7 @@ def check_tab(case: Grid, scenario: ReactiveScenario, as_it_stands: ReactiveResu
     result = checked(case, scenario, read_settings(pasted, case, shunts_in_pu=unit != "MVAr"))
     (st.success if result.feasible else st.error)(f"**{result.status.capitalize()}.** {plain(result.summary)}")
     if result.violations:
-        show_table(pd.DataFrame({"Broken limit": [violation.message for violation in result.violations]}))
+        show_table(pd.DataFrame({"Violation": [violation.message for violation in result.violations]}))
     show_figures(result, as_it_stands)
     show_network(case, result, "checked_network")
 

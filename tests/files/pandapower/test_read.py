@@ -122,12 +122,14 @@ def test_the_best_switches_are_found_at_either_end_of_each_line(everything, meth
 @pytest.mark.parametrize(
     "scenario", [{}, {"weights": [1, 1, 1, 0.1], "balance_rating_mva": 20}, {"outages": ["trafo 1"]}]
 )
-def test_parallel_transformers_without_switches_count_as_one(everything, scenario):
+def test_parallel_transformers_as_two_rows_or_one_give_the_same_switching_and_loss(everything, scenario):
     apart = copy.deepcopy(everything)
     apart.trafo.loc[2] = apart.trafo.loc[0]
     everything.trafo.loc[0, "parallel"] = 2
     two, one = (gridbee.solve("reconfiguration", read(net), scenario) for net in (apart, everything))
-    assert (two.solution, two.objective, two.verified) == (one.solution, pytest.approx(one.objective), True)
+    # The balance is a variance over the closed branches, so it alone depends on the number of rows.
+    same = pytest.approx(one.details["after"] | {"balance": two.details["after"]["balance"]})
+    assert (two.solution, two.details["after"], two.verified, one.verified) == (one.solution, same, True, True)
     assert gridbee.switching_plan(read(apart), two.solution, scenario).rows[-1]["state"] == "radial"
 
 

@@ -88,7 +88,7 @@ class Facts(Problem[Grid, FactsScenario]):
 
     def auto(self, effort: Effort) -> Answer:
         self._sizer.forget()
-        effort = replace(effort, most_bound_s=QUICK_BOUND_S)
+        effort = replace(effort, max_bound_s=QUICK_BOUND_S)
         placer = self._local_search(self.scenario.device_limit, effort, AUTO_LIMIT_S)
         return self._claim(placer, effort, Status.BEST_FOUND if len(self._sizer.sites) else Status.LOCAL_OPTIMUM)
 
@@ -126,7 +126,7 @@ class Facts(Problem[Grid, FactsScenario]):
         rows: list[SweepRow] = []
         best = None
         for max_devices in range(min(self.scenario.device_limit, len(self._sizer.sites)) + 1):
-            effort = Effort(most_bound_s=QUICK_BOUND_S)
+            effort = Effort(max_bound_s=QUICK_BOUND_S)
             placer = self._local_search(max_devices, effort, AUTO_LIMIT_S, best)
             best = placer.best
             claim = Attempt(self._claim(placer, effort, Status.BEST_FOUND), 0.0, None)

@@ -71,7 +71,7 @@ class Reactive(Problem[Grid, ReactiveScenario]):
 
     def auto(self, effort: Effort) -> Answer:
         effort.clock.default_limit(AUTO_LIMIT_S if len(self.case.buses) <= QUICK_BUSES else EXACT_LIMIT_S)
-        return self._solve(replace(effort, most_bound_s=QUICK_BOUND_S), enumeration.QUICK_SIZE)
+        return self._solve(replace(effort, max_bound_s=QUICK_BOUND_S), enumeration.QUICK_SIZE)
 
     def exact(self, effort: Effort) -> Answer:
         effort.clock.default_limit(EXACT_LIMIT_S)
