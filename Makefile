@@ -28,9 +28,7 @@ $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(0 if sys.version_info >= (3, 11) else "Gridbee needs Python 3.11 or later. Try: make PYTHON=python3.12")'
 	$(PYTHON) -m venv $(VENV)
 
-# An upgrade also drops the compiled kernels, which may refer to modules that have moved.
 $(VENV)/installed: requirements.txt pyproject.toml | $(BIN)/python
-	$(MAKE) --no-print-directory clean
 	$(BIN)/python -m pip install --disable-pip-version-check -r requirements.txt
 	touch $@
 
