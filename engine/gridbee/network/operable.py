@@ -111,13 +111,13 @@ def _with_finite_ranges(grid: Grid) -> Grid:
     if not (lacks_q | (operated & ~np.isfinite(units.p_min - units.p_max))).any():
         return grid
     assumed_mvar = math.sqrt(1 - ASSUMED_POWER_FACTOR**2) * np.fmax(units.rating_mva, abs(units.p_mw))
-    least_mvar = np.where(units.is_load, units.q_mvar, np.minimum(units.q_mvar, -assumed_mvar))
-    most_mvar = np.where(units.is_load, units.q_mvar, np.maximum(units.q_mvar, assumed_mvar))
+    min_mvar = np.where(units.is_load, units.q_mvar, np.minimum(units.q_mvar, -assumed_mvar))
+    max_mvar = np.where(units.is_load, units.q_mvar, np.maximum(units.q_mvar, assumed_mvar))
     grid = grid.with_generators(
         p_min=_filled(units, "p_min", operated, np.minimum(units.p_mw, units.p_max)),
         p_max=_filled(units, "p_max", operated, np.maximum(units.p_mw, units.p_min)),
-        q_min=_filled(units, "q_min", lacks_q, np.minimum(least_mvar, units.q_max)),
-        q_max=_filled(units, "q_max", lacks_q, np.maximum(most_mvar, units.q_min)),
+        q_min=_filled(units, "q_min", lacks_q, np.minimum(min_mvar, units.q_max)),
+        q_max=_filled(units, "q_max", lacks_q, np.maximum(max_mvar, units.q_min)),
     )
     if inverters := units.ids_at(lacks_q & ~units.is_load):
         grid = grid.assuming(

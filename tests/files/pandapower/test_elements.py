@@ -233,4 +233,4 @@ def test_an_export_without_changes_is_the_upload(regional):
 
 def test_reconfiguration_names_a_generator_that_is_beyond_its_limit():
     result = gridbee.solve("reconfiguration", read(networks.example_simple()))
-    assert "not enforced. Generator gen 0 at bus 5 gives" in " ".join(result.notes)
+    assert "not enforced. Generator gen 0 at bus 5 produces" in " ".join(result.notes)

@@ -64,8 +64,8 @@ def _with_curves(units: Generators, gen: Table) -> Generators:
     p_min, p_max, unusable = units.p_min.copy(), units.p_max.copy(), []
     given = np.column_stack([gen.numbers(name) for name in columns.CURVE])
     for row in np.flatnonzero(given[:, :2].any(axis=1)).tolist():
-        p_1, p_2, least_1, most_1, least_2, most_2 = given[row].tolist()
-        curve = extended_curve((p_1, least_1, most_1), (p_2, least_2, most_2), p_min[row], p_max[row])
+        p_1, p_2, min_1, max_1, min_2, max_2 = given[row].tolist()
+        curve = extended_curve((p_1, min_1, max_1), (p_2, min_2, max_2), p_min[row], p_max[row])
         if not curve or curve[0][0] > p_max[row] or curve[1][0] < p_min[row]:
             unusable.append(units.ids[row])
             continue

@@ -142,12 +142,12 @@ class Generation:
         if not self._p_costs.is_convex or any(units.q_costs) or len(circuit.regulating_links):
             return None
         p = program.variable("p", self._p_limits[0] / BASE_MVA, self._p_limits[1] / BASE_MVA, self._start_mw / BASE_MVA)
-        least_q, most_q = (
+        min_q, max_q = (
             circuit.sum_units(np.where(circuit.holds_voltage, 0, limits - units.q_mvar)) / BASE_MVA
             for limits in self._q_limits
         )
         fixed = (circuit.links.ratio,) * 2, (circuit.shunt.real,) * 2, (circuit.shunt.imag,) * 2
-        ranges = ControlRanges(*fixed, added_q=(least_q, most_q), reactive=not with_devices)
+        ranges = ControlRanges(*fixed, added_q=(min_q, max_q), reactive=not with_devices)
         add_cone_flow(program, circuit, scatter(p, circuit.unit_node, circuit.size), ranges)
         return lower_bound(program, self._p_costs.add_to(program, p), limit_s)
 
