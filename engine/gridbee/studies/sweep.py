@@ -6,6 +6,7 @@ from typing import Any, Literal, overload
 import pandas as pd
 
 from gridbee.files.cases import CaseLike, load
+from gridbee.model.listing import Listing
 from gridbee.optimizers.clock import Clock, Watcher
 from gridbee.problems.base import ScenarioLike
 from gridbee.problems.facts import types as facts
@@ -34,5 +35,4 @@ def sweep(
 
 def sweep_table(points: Sequence[Mapping[str, Any]]) -> pd.DataFrame:
     """A row for each point of a sweep, without its solution. A list of names shares one cell."""
-    rows = [{name: ", ".join(cell) if isinstance(cell, list) else cell for name, cell in row.items()} for row in points]
-    return pd.DataFrame(rows).drop(columns="solution")
+    return Listing("", tuple(points)).table()
