@@ -130,6 +130,7 @@ def test_parallel_transformers_as_two_rows_or_one_give_the_same_switching_and_lo
     # The balance is a variance over the closed branches, so it alone depends on the number of rows.
     same = pytest.approx(one.details["after"] | {"balance": two.details["after"]["balance"]})
     assert (two.solution, two.details["after"], two.verified, one.verified) == (one.solution, same, True, True)
+    assert "weights" in scenario or two.objective == pytest.approx(one.objective)
     assert gridbee.switching_plan(read(apart), two.solution, scenario).rows[-1]["state"] == "radial"
 
 
